@@ -44,10 +44,11 @@ target_include_directories(border SYSTEM PRIVATE ${jaxlib}/include)
 target_compile_definitions(border PRIVATE PBRL_SOURCES="${digest}")
 target_compile_options(border PRIVATE -O1)  # it runs once a call, and XLA's header is slow to optimize
 
+set(kernels ${sources})
+list(FILTER kernels EXCLUDE REGEX "(\\.h|/border\\.cc)$")
+
 function(add_kernels name width)
-  add_library(${name} MODULE $<TARGET_OBJECTS:border>
-    ${native}/random.cc ${native}/lmp.cc ${native}/algorithm1.cc ${native}/gradient.cc ${native}/lookahead.cc
-    ${native}/least_squares.cc ${native}/kalman.cc ${native}/fdkf.cc)
+  add_library(${name} MODULE $<TARGET_OBJECTS:border> ${kernels})
   set_target_properties(${name} PROPERTIES PREFIX "lib" SUFFIX ".so")
   target_compile_definitions(${name} PRIVATE PBRL_WIDTH=${width})
   target_compile_options(${name} PRIVATE ${ARGN})

@@ -184,8 +184,7 @@ class ProximalAgent {
   double travel_ = distance(q_, policy_q_), policy_travel_ = 0;  // bounds on the length of Q's path so far
 };
 
+const Kernel kAlgorithm1{"algorithm1", run_filters<Windowed<Steering<ProximalAgent>>>};
+
 }  // namespace
-
-void algorithm1(const Call& call) { run_filters<Windowed<Steering<ProximalAgent>>>(call); }
-
 }  // namespace pbrl

@@ -1,4 +1,4 @@
-// The loop of stream/blocks.py, for one input: predict each sample in time, and learn at the end of each block.
+// The loop of engine/by_blocks.py, for one input: predict each sample in time, and learn at the end of each block.
 #pragma once
 
 #include "call.h"

@@ -47,6 +47,11 @@ namespace {
 
 namespace ffi = xla::ffi;
 
+std::vector<std::pair<std::string_view, Kernel::Function>>& kernels() {
+  static std::vector<std::pair<std::string_view, Kernel::Function>> registered;
+  return registered;
+}
+
 Type type_of(const ffi::AnyBuffer& buffer) {
   const ffi::DataType type = buffer.element_type();
   return type == ffi::F32   ? Type::kFloat
@@ -79,19 +84,8 @@ Call gather(std::string_view names, ffi::RemainingArgs arguments, ffi::Remaining
 
 ffi::Error dispatch(std::string_view kernel, std::string_view names, ffi::RemainingArgs arguments,
                     ffi::RemainingRets results) {
-  constexpr std::pair<std::string_view, void (*)(const Call&)> kKernels[] = {{"threefry", random_words},
-                                                                             {"gaussian", gaussian},
-                                                                             {"lmp", lmp},
-                                                                             {"algorithm1", algorithm1},
-                                                                             {"lookahead", lookahead},
-                                                                             {"fdkf", fdkf},
-                                                                             {"gradient", gradient_agent},
-                                                                             {"rls", rls},
-                                                                             {"rlm", rlm},
-                                                                             {"rlp_combination", rlp_combination},
-                                                                             {"robust_kalman", robust_kalman}};
   try {
-    for (const auto& [name, function] : kKernels)
+    for (const auto& [name, function] : kernels())
       if (name == kernel) return function(gather(names, arguments, results)), ffi::Error::Success();
     return ffi::Error::InvalidArgument("There is no kernel " + std::string(kernel) + ".");
   } catch (const std::bad_alloc&) {
@@ -102,6 +96,9 @@ ffi::Error dispatch(std::string_view kernel, std::string_view names, ffi::Remain
 }
 
 }  // namespace
+
+Kernel::Kernel(std::string_view name, Function function) { kernels().emplace_back(name, function); }
+
 }  // namespace pbrl
 
 #pragma GCC visibility push(default)

@@ -79,17 +79,10 @@ struct Lane {
   std::vector<float> options(std::string_view name) const;
 };
 
-// The kernels. They are compiled once for each instruction set.
-void random_words(const Call& call);
-void gaussian(const Call& call);
-void lmp(const Call& call);
-void algorithm1(const Call& call);
-void gradient_agent(const Call& call);
-void lookahead(const Call& call);
-void rls(const Call& call);
-void rlm(const Call& call);
-void rlp_combination(const Call& call);
-void robust_kalman(const Call& call);
-void fdkf(const Call& call);
+// A kernel's file defines one of these, which gives it the name that its method declares in Python.
+struct Kernel {
+  using Function = void (*)(const Call&);
+  Kernel(std::string_view name, Function function);
+};
 
 }  // namespace pbrl

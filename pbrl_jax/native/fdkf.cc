@@ -1,7 +1,7 @@
 // The frequency-domain Kalman filter, for one input: the class Fdkf and filters/frequency/kalman_bank.py.
 #include "clicks.h"
 #include "clock_drift.h"
-#include "referee.h"
+#include "selection.h"
 
 namespace pbrl {
 namespace {
@@ -52,7 +52,7 @@ class Fdkf {
         cut_(sizes),
         clicks_(lane, sizes),
         drift_(lane, sizes),
-        referee_(lane),
+        selection_(lane),
         stored_weights_(lane.array<float>("memory.candidates", {kZero, sizes.taps})),
         stored_information_(lane.array<float>("memory.information", {kBank, 1, sizes.partitions, bins_})),
         noise_(lane.array<float>("memory.noise", {bins_})),
@@ -82,21 +82,21 @@ class Fdkf {
     smooth(error_power_, smoothed_);
     for (int64_t f = 0; f < bins_; ++f)
       noise_[f] = constants_.noise_memory * noise_[f] + (1 - constants_.noise_memory) * smoothed_[f];
-    referee_.error_scale(error_power_, bank_[kBank - 1].expected, scale_);
+    selection_.error_scale(error_power_, bank_[kBank - 1].expected, scale_);
     const float heard_share = std::accumulate(heard, heard + sizes_.block, 0.0f) / sizes_.block;
     for (int k = 0; k < kZero; ++k) correct(k, heard_share);
     drift_.track(spectra_[kSlope], spectra_[kMix], scale_);
     for (int k = kCreeping; k < kBank; ++k) drift_.slide(bank_[k].weights, cut_.is_tap());
     fade_correction();
-    referee_.judge(spectra_, scale_);
+    selection_.judge(spectra_, scale_);
     for (int k = 0; k < kBank; ++k)
-      if (referee_.copies[k]) copy_leader(k);
+      if (selection_.copies[k]) copy_leader(k);
   }
 
   void write_weights(float* to) {
     for (size_t i = 0; i < mixed_.size(); ++i) {
       Floats total{};
-      for (int k = 0; k < kZero; ++k) total += referee_.shares[k] * bank_[k].weights[i];
+      for (int k = 0; k < kZero; ++k) total += selection_.shares[k] * bank_[k].weights[i];
       mixed_[i] = total;
     }
     cut_.join(mixed_, to);
@@ -180,7 +180,7 @@ class Fdkf {
     for (int64_t f = 0; f < bins_; ++f) {
       float re = 0, im = 0;
       for (int k = 0; k < kZero; ++k)
-        re += referee_.shares[k] * spectra_[k].re[f], im += referee_.shares[k] * spectra_[k].im[f];
+        re += selection_.shares[k] * spectra_[k].re[f], im += selection_.shares[k] * spectra_[k].im[f];
       const float frequency = f < sizes_.block ? static_cast<float>(M_PI) * f / sizes_.block : 0;
       spectra_[kZero].re[f] = spectra_[kZero].im[f] = 0, spectra_[kMix].re[f] = re, spectra_[kMix].im[f] = im;
       spectra_[kSlope].re[f] = -frequency * im, spectra_[kSlope].im[f] = frequency * re;
@@ -235,7 +235,7 @@ class Fdkf {
 
   void copy_leader(int k) {
     Candidate& own = bank_[k];
-    const Candidate* leader = referee_.leader == kZero ? nullptr : &bank_[referee_.leader];
+    const Candidate* leader = selection_.leader == kZero ? nullptr : &bank_[selection_.leader];
     for (int64_t i = 0; i < groups_ * bins_; ++i) {
       const Floats moved = power(leader ? own.response[i] - leader->response[i] : own.response[i]);
       own.information[i] /= 1.0f + own.information[i] * at_most(constants_.copy_variance * moved, kHuge);
@@ -250,7 +250,7 @@ class Fdkf {
   Partitions cut_;
   Clicks clicks_;
   ClockDrift drift_;
-  Referee referee_;
+  Selection selection_;
   float *const stored_weights_, *const stored_information_, *const noise_;
   float &prior_, &level_;
   const int64_t tail_span_;
@@ -266,8 +266,7 @@ class Fdkf {
   std::vector<Numbers> signals_ = std::vector<Numbers>(kSignals, Numbers(sizes_.block));
 };
 
+const Kernel kFdkf{"fdkf", run_blocks<Fdkf>};
+
 }  // namespace
-
-void fdkf(const Call& call) { run_blocks<Fdkf>(call); }
-
 }  // namespace pbrl

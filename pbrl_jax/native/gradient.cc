@@ -103,8 +103,7 @@ class GradientAgent {
   std::vector<float> values_, initial_values_;
 };
 
+const Kernel kGradient{"gradient", run_filters<Windowed<Steering<GradientAgent>>>};
+
 }  // namespace
-
-void gradient_agent(const Call& call) { run_filters<Windowed<Steering<GradientAgent>>>(call); }
-
 }  // namespace pbrl

@@ -70,8 +70,7 @@ class RobustKalman {
   std::vector<float> drift_;
 };
 
+const Kernel kRobustKalman{"robust_kalman", run_filters<RobustKalman>};
+
 }  // namespace
-
-void robust_kalman(const Call& call) { run_filters<RobustKalman>(call); }
-
 }  // namespace pbrl

@@ -143,10 +143,9 @@ class Combination {
   std::vector<float> difference_;  // of the two sets of weights
 };
 
+const Kernel kRls{"rls", run_filters<Weighted<Unweighted>>};
+const Kernel kRlm{"rlm", run_filters<Weighted<Hampel>>};
+const Kernel kRlpCombination{"rlp_combination", run_filters<Combination>};
+
 }  // namespace
-
-void rls(const Call& call) { run_filters<Weighted<Unweighted>>(call); }
-void rlm(const Call& call) { run_filters<Weighted<Hampel>>(call); }
-void rlp_combination(const Call& call) { run_filters<Combination>(call); }
-
 }  // namespace pbrl

@@ -32,8 +32,7 @@ class Lmp {
   const float p_, step_size_, keep_;
 };
 
+const Kernel kLmp{"lmp", run_filters<Lmp>};
+
 }  // namespace
-
-void lmp(const Call& call) { run_filters<Lmp>(call); }
-
 }  // namespace pbrl

@@ -130,8 +130,7 @@ class Lookahead {
   std::vector<float> losses_, values_, allowed_;
 };
 
+const Kernel kLookahead{"lookahead", run_filters<Windowed<Lookahead>>};
+
 }  // namespace
-
-void lookahead(const Call& call) { run_filters<Windowed<Lookahead>>(call); }
-
 }  // namespace pbrl

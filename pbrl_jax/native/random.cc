@@ -41,8 +41,6 @@ void fill(const uint32_t* stored_key, uint32_t first, uint32_t taps, int64_t cou
   std::copy_n(last, count % kBatch, out + count - count % kBatch);
 }
 
-}  // namespace
-
 // Turns the counters "first" and "second" into words, in place. Their leading axes are those of the keys.
 void random_words(const Call& call) {
   const Array *key = call.find("key"), *first = call.find("first");
@@ -74,4 +72,7 @@ void gaussian(const Call& call) {
     fill(keys + 2 * run, first[run], taps, samples * taps, x + run * samples * taps);
 }
 
+const Kernel kThreefry{"threefry", random_words}, kGaussian{"gaussian", gaussian};
+
+}  // namespace
 }  // namespace pbrl

@@ -55,14 +55,17 @@ class BlockFilter(Filter[BlockState[Memory]]):
         1, "the delay lines that make up a regressor; `run` and `simulate` set it", at_least=1, at_most=MAX_TAPS
     )
 
-    def partitions(self, weights: Array) -> Partitions:
-        taps, rest = divmod(weights.shape[-1], self.inputs)
-        if rest:
-            raise InputError(
-                f"{self.inputs} inputs cannot share {weights.shape[-1]} weights. Give the same number to each."
-            )
+    def block_length(self, weights: int) -> int:
+        """The samples between updates, for this many weights over all inputs."""
+        taps = weights // self.inputs
         least = _USUAL_BLOCK if taps <= _MOST_TAPS_FOR_USUAL else 2 * _USUAL_BLOCK
-        block = self.block_size or max(least, 1 << ((taps - 1) // _MOST_PARTITIONS).bit_length())
+        return self.block_size or max(least, 1 << ((taps - 1) // _MOST_PARTITIONS).bit_length())
+
+    def partitions(self, weights: Array) -> Partitions:
+        count = weights.shape[-1]
+        if count % self.inputs:
+            raise InputError(f"{self.inputs} inputs cannot share {count} weights. Give the same number to each.")
+        taps, block = count // self.inputs, self.block_length(count)
         return Partitions(inputs=self.inputs, taps=taps, block=block, is_complex=jnp.iscomplexobj(weights))
 
     def remember(self, state: BlockState[Memory], x: Array) -> BlockState[Memory]:

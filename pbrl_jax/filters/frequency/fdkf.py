@@ -1,5 +1,6 @@
 """The frequency-domain Kalman filter, as one block's work. docs/long-filters.md has the equations."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -7,23 +8,25 @@ from pbrl_jax.core.complex_numbers import squared_size
 from pbrl_jax.core.constructors import constructor
 from pbrl_jax.core.options import configurable, replace_options
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.frequency import clicks, clock_drift, referee
+from pbrl_jax.filters.frequency import clicks, clock_drift, selection
 from pbrl_jax.filters.frequency import kalman_bank as bank
 from pbrl_jax.filters.frequency.block_filter import Block, BlockFilter
 from pbrl_jax.filters.frequency.clock_drift import Drift
 from pbrl_jax.filters.frequency.kalman_bank import CREEPING, STEADY, Prior
 from pbrl_jax.filters.frequency.partitions import Partitions
-from pbrl_jax.filters.frequency.referee import BANK, CORRECTED, ZERO
+from pbrl_jax.filters.frequency.selection import BANK, CORRECTED, ZERO
+from pbrl_jax.native.kernel import Kernel
 
 # The compiled kernel takes every number from here.
 CONSTANTS = {
     **bank.CONSTANTS,
     **clicks.CONSTANTS,
     **clock_drift.CONSTANTS,
-    **referee.CONSTANTS,
+    **selection.CONSTANTS,
     "process_noise": bank.PROCESS_NOISE,
     "derivative": clock_drift.DERIVATIVE,
 }
+_SHORTEST_IN_KERNEL = 16  # samples of a block, which must fill its vectors
 
 
 @record
@@ -38,9 +41,14 @@ class FdkfMemory:
 
 @configurable
 class Fdkf(BlockFilter[FdkfMemory]):
+    def _kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        block = self.block_length(taps)
+        fits = self.inputs == 1 and not is_complex and block.bit_count() == 1 and block >= _SHORTEST_IN_KERNEL
+        return Kernel("fdkf", jax.tree.map(float, CONSTANTS)) if fits else None
+
     def _new_memory(self, cut: Partitions, weights: Array) -> FdkfMemory:
         # Given weights are trusted until the data speak against them.
-        distrust = jnp.where(jnp.any(weights != 0), referee.CONSTANTS["zero_loss"], 0)
+        distrust = jnp.where(jnp.any(weights != 0), selection.CONSTANTS["zero_loss"], 0)
         return FdkfMemory(
             candidates=jnp.tile(weights, (BANK + 1, 1)),
             information=jnp.zeros((BANK, cut.inputs, cut.count, cut.bins)),
@@ -65,22 +73,22 @@ class Fdkf(BlockFilter[FdkfMemory]):
         steps = bank.kalman_step(cut, before.variances, spectra, precision * errors[:ZERO, None, None])
         information = bank.next_information(before, input_power, jnp.mean(block.heard) * precision)
 
-        scale = referee.error_scale(squared_size(mixed), before.expected[BANK - 1])
+        scale = selection.error_scale(squared_size(mixed), before.expected[BANK - 1])
         drift = clock_drift.track_drift(cut, memory.drift, slope, mixed, scale)
-        losses, leader, copies = referee.judge(memory.losses, squared_size(errors), scale)
+        losses, leader, copies = selection.judge(memory.losses, squared_size(errors), scale)
         candidates = _moved(cut, memory.candidates + steps, drift.rate)
         candidates, information = _copied(candidates, information, responses, leader, copies)
         memory = FdkfMemory(
             candidates=candidates, information=information, noise=noise, losses=losses, prior=prior, drift=drift
         )
-        return referee.shares(losses)[:ZERO] @ candidates, memory
+        return selection.shares(losses)[:ZERO] @ candidates, memory
 
 
 def _weighted_errors(
     cut: Partitions, outputs: Array, losses: Array, block: Block, allowance: Array
 ) -> tuple[Array, Array, Array]:
     """The spectra of each candidate's error, of their mix's, and of the slope of the mix's prediction."""
-    mix = referee.shares(losses)[:ZERO] @ outputs
+    mix = selection.shares(losses)[:ZERO] @ outputs
     signals = cut.newest_block(jnp.vstack([outputs, jnp.zeros_like(mix), mix, clock_drift.slope_spectrum(cut, mix)]))
     errors = clicks.bounded(jnp.vstack([block.desired - signals[:-1], signals[-1]]))
     spectra = cut.error_spectra(errors * clicks.sample_weights(errors[-2], block.heard, allowance))

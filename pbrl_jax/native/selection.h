@@ -1,4 +1,4 @@
-// filters/frequency/referee.py: choosing among the candidates.
+// filters/frequency/selection.py: choosing among the candidates.
 #pragma once
 
 #include "partitions.h"
@@ -8,9 +8,9 @@ namespace pbrl {
 // The signals of a block: each candidate's error, then the mix's, then the slope of the mix's prediction.
 enum { kSteady, kCreeping, kBank = 3, kCorrected = kBank, kZero, kMix, kSlope, kSignals };
 
-class Referee {
+class Selection {
  public:
-  explicit Referee(const Lane& lane)
+  explicit Selection(const Lane& lane)
       : losses_(lane.array<float>("memory.losses", {kZero + 1})),
         floor_(lane.option<float>("surprise_floor")),
         rounding_(lane.option<float>("rounding")),
