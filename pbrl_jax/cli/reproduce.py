@@ -33,15 +33,16 @@ def reproduce(
     """Draw the paper's three figures, with every curve of their captions."""
     from pbrl_jax.cli.execute import finished, held
     from pbrl_jax.cli.machine import started
+    from pbrl_jax.compat.earlier_study import FORMER_STARTS
     from pbrl_jax.io.storage.folder import earlier_folder
-    from pbrl_jax.simulation.paper import FIGURES, FORMER_FIGURES, PANELS, methods_of, panel_scenario
+    from pbrl_jax.simulation.paper import FIGURES, PANELS, figures_with, methods_of, panel_scenario
     from pbrl_jax.simulation.study import prepare
 
     out = out.expanduser()
     if runs is None:
         runs = _QUICK_RUNS if quick else _RUNS
     earlier = earlier_folder(out, overwrite)
-    figures = FORMER_FIGURES if earlier else FIGURES
+    figures = figures_with(FORMER_STARTS) if earlier else FIGURES
     with started(machine) as hardware:
         studies = {
             noise: prepare(

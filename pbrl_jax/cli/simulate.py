@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from pbrl_jax.simulation.result import Result
     from pbrl_jax.simulation.study import Study
 
-_FORMER_METHODS = ("pbrl", "lmp:p=1.25", "pbrl-lookahead")
-_DEFAULT_METHODS = (*_FORMER_METHODS, "pbrl-auto")
+_DEFAULT_METHODS = ("pbrl", "lmp:p=1.25", "pbrl-lookahead", "pbrl-auto")
 
 
 @with_groups
@@ -50,6 +49,7 @@ def simulate(
         from pbrl_jax.cli.execute import finished
         from pbrl_jax.cli.machine import started
         from pbrl_jax.cli.scenario import scenario_from
+        from pbrl_jax.compat.earlier_study import FORMER_METHODS
         from pbrl_jax.io.storage.folder import earlier_folder
         from pbrl_jax.io.storage.results import write_summary
         from pbrl_jax.simulation.result import format_table
@@ -57,7 +57,7 @@ def simulate(
 
         out = out.expanduser()
         earlier = earlier_folder(out, overwrite)
-        methods = method or (_FORMER_METHODS if earlier else _DEFAULT_METHODS)
+        methods = method or (FORMER_METHODS if earlier else _DEFAULT_METHODS)
         with started(machine) as hardware:
             load_plugins(plugins)
             study = prepare(

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pbrl_jax.io.signals.source import Source
+from pbrl_jax.io.sources.source import Source
 from pbrl_jax.plots.fonts import can_be_drawn
 from pbrl_jax.plots.style import plain
 from pbrl_jax.recording.job import Outcome

@@ -12,7 +12,7 @@ from pbrl_jax import __version__
 from pbrl_jax.core.atomic import atomic_path, scratch_path
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.types import Json
-from pbrl_jax.io.signals.input_file import InputFile, input_file
+from pbrl_jax.io.sources.input_file import InputFile, input_file
 from pbrl_jax.io.storage.guard import refuse_file, refuse_to_replace, remove_abandoned_scratch
 from pbrl_jax.recording.request import Request
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from pbrl_jax.io.signals.source import block_rows
+from pbrl_jax.io.sources.source import block_rows
 from pbrl_jax.recording.pair import Pair
 from pbrl_jax.recording.summary import Summary
 

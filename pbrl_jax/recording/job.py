@@ -14,8 +14,8 @@ from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import settings
 from pbrl_jax.filters.frequency.block_filter import BlockFilter
 from pbrl_jax.filters.registry import make, name_of
-from pbrl_jax.io.signals.source import block_rows
 from pbrl_jax.io.signals.writers import Write, csv_writer, wav_writer, write_weights
+from pbrl_jax.io.sources.source import block_rows
 from pbrl_jax.io.storage.states import save_state
 from pbrl_jax.recording import advice
 from pbrl_jax.recording.destination import Destination

@@ -10,8 +10,8 @@ import numpy as np
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.io.signals.audio import resample
 from pbrl_jax.io.signals.files import one_column, open_file
-from pbrl_jax.io.signals.input_file import input_file
-from pbrl_jax.io.signals.source import MAX_COLUMNS, SignalFile, Source, paired, part_of, reblock
+from pbrl_jax.io.sources.input_file import input_file
+from pbrl_jax.io.sources.source import MAX_COLUMNS, SignalFile, Source, paired, part_of, reblock
 from pbrl_jax.io.tables.columns import default_pair, find_columns, only_signal, signal_columns, span_length
 from pbrl_jax.io.tables.table import TableFile, TableOptions
 from pbrl_jax.recording.request import Request

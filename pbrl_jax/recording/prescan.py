@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.source import Source, block_rows
+from pbrl_jax.io.sources.source import Source, block_rows
 from pbrl_jax.recording.delay import BLOCK, Alignment, DelayEstimator
 from pbrl_jax.recording.pair import Pair
 from pbrl_jax.recording.summary import middle

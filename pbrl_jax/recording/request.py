@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pbrl_jax.io.signals.input_file import InputFile, input_file
+from pbrl_jax.io.sources.input_file import InputFile, input_file
 
 AUDIO_TAPS = 512
 TABLE_TAPS = 32

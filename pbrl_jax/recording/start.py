@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
+from pbrl_jax.compat.former_defaults import as_begun
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.numerics import real_dtype
 from pbrl_jax.filters.base import MAX_TAPS
-from pbrl_jax.filters.former_defaults import as_begun
 from pbrl_jax.filters.frequency.block_filter import with_inputs
 from pbrl_jax.filters.registry import name_of
 from pbrl_jax.io.signals.files import open_file, read_signal

@@ -10,13 +10,13 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from pbrl_jax.compat.earlier_study import MARK, is_earlier_checkpoint
+from pbrl_jax.compat.migrations import VERSION, methods_with_new_models, migrate_settings
+from pbrl_jax.compat.older_states import migrate_state
 from pbrl_jax.core.atomic import atomic_path
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.core.migrations import VERSION, methods_with_new_models, migrate_settings
 from pbrl_jax.core.types import Json
-from pbrl_jax.filters.older_states import migrate_state
 from pbrl_jax.simulation.curves import Curves, join_curves, stored_curves
-from pbrl_jax.simulation.earlier_study import MARK, is_earlier_checkpoint
 from pbrl_jax.simulation.plan import Plan
 from pbrl_jax.simulation.run_group import RunGroup
 from pbrl_jax.simulation.settings import first_difference

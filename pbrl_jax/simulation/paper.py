@@ -56,18 +56,19 @@ _FIRST_TWO = (
 )
 
 
-def _third_figure(starts: Mapping[tuple[str, float], tuple[float, float]]) -> PaperFigure:
+def figures_with(starts: Mapping[tuple[str, float], tuple[float, float]]) -> tuple[PaperFigure, ...]:
+    """All three, given the (offset, tilt) of Q_0 for the third one's methods and discounts."""
+
     def curve(name: str, title: str, discount: float) -> Curve:
         return _discounted(name, title, discount, *starts.get((name, discount), ()))
 
     others = (curve("pbrl", "Algorithm 1", 0.75), curve("pbrl", "Algorithm 1", 0))
-    return PaperFigure("figure3", (_ALGORITHM_1, *others, _OBR, curve("obr", "OBR", 0.75)))
+    return *_FIRST_TWO, PaperFigure("figure3", (_ALGORITHM_1, *others, _OBR, curve("obr", "OBR", 0.75)))
 
 
 # Q's scale follows the discount, so each has its own (offset, tilt) of Q_0, from experiments/tune_open_parameters.py.
 _STARTS = {("pbrl", 0.75): (12.0, 10.0), ("pbrl", 0.0): (2.8, 2.8), ("obr", 0.75): (9.6, 7.2)}
-FIGURES = (*_FIRST_TWO, _third_figure(_STARTS))
-FORMER_FIGURES = (*_FIRST_TWO, _third_figure({}))  # of a folder that the first release began
+FIGURES = figures_with(_STARTS)
 
 
 def methods_of(figures: Sequence[PaperFigure]) -> tuple[str, ...]:

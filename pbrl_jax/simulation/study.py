@@ -8,6 +8,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from pbrl_jax.compat.earlier_study import as_first_meant, earlier_checkpoint
 from pbrl_jax.core.complex_numbers import working_dtype
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.numerics import real_dtype
@@ -26,7 +27,6 @@ from pbrl_jax.simulation import processes
 from pbrl_jax.simulation.checkpoint import Checkpoint
 from pbrl_jax.simulation.compiled_random import input_kernel
 from pbrl_jax.simulation.curves import Curves, blank_curves
-from pbrl_jax.simulation.earlier_study import as_first_meant, earlier_checkpoint
 from pbrl_jax.simulation.executables import Executables
 from pbrl_jax.simulation.fingerprints import fingerprint, is_optimizer
 from pbrl_jax.simulation.oracle import OracleLmp, Simulated

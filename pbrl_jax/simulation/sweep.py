@@ -10,12 +10,12 @@ from typing import Any, NotRequired, TypedDict, TypeVar, Unpack
 import jax
 import numpy as np
 
+from pbrl_jax.compat.earlier_study import as_first_meant, earlier_checkpoint
 from pbrl_jax.core.errors import InputError, unknown_name
 from pbrl_jax.core.options import Setting, settings, with_options
 from pbrl_jax.core.rules import Rule, whole_number
 from pbrl_jax.core.types import Json
 from pbrl_jax.scenarios import Scenario
-from pbrl_jax.simulation.earlier_study import as_first_meant, earlier_checkpoint
 from pbrl_jax.simulation.metrics import METRICS, Summary
 from pbrl_jax.simulation.oracle import Simulated
 from pbrl_jax.simulation.plan import MAX_RUNS, require_room_for_curves

@@ -6,12 +6,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pbrl_jax.compat.former_defaults import as_begun
 from pbrl_jax.core.complex_numbers import working_dtype
 from pbrl_jax.core.errors import InputError, unknown_name
 from pbrl_jax.core.resources import host_memory
 from pbrl_jax.core.rules import refuse_tracers, whole_number
 from pbrl_jax.filters.base import MAX_TAPS, Filter
-from pbrl_jax.filters.former_defaults import as_begun
 from pbrl_jax.filters.frequency.block_filter import BlockFilter, with_inputs
 from pbrl_jax.filters.registry import make, name_of
 from pbrl_jax.stream import arguments

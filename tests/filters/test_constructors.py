@@ -1,8 +1,9 @@
 """Each method's constructor shows its options, and takes them as `make` does."""
 
-import dataclasses
 import inspect
+import json
 import typing
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -10,12 +11,10 @@ import pytest
 
 import pbrl_jax as pj
 from pbrl_jax.core.options import settings
-from pbrl_jax.filters.former_defaults import FORMER_DEFAULTS
 from pbrl_jax.filters.registry import METHODS
 
 every_method = pytest.mark.parametrize("name", METHODS)
-# These depart from the classes that they are made of, in what the paper leaves open.
-TUNED = FORMER_DEFAULTS
+RELEASED_DEFAULTS = json.loads((Path(__file__).parents[1] / "stored/defaults.json").read_text())
 
 
 def constructor(name):
@@ -47,12 +46,13 @@ def test_the_package_exports_the_methods_of_the_registry():
 def test_the_signature_lists_the_declared_options_and_the_class(name):
     signature, f = inspect.signature(constructor(name)), pj.make(name)
     assert (typing.get_origin(signature.return_annotation) or signature.return_annotation) is type(f)
-    plain = (
-        dataclasses.replace(type(f)(), agent=type(f.agent)()) if name in TUNED and hasattr(f, "agent") else type(f)()
-    )
-    declared = options(plain) | {option: options(f)[option] for option in TUNED.get(name, ())}
-    assert [(each.name, each.default) for each in signature.parameters.values()] == list(declared.items())
+    assert [(each.name, each.default) for each in signature.parameters.values()] == list(options(f).items())
     assert all(each.kind is each.KEYWORD_ONLY for each in signature.parameters.values())
+
+
+@pytest.mark.parametrize("name", RELEASED_DEFAULTS)
+def test_the_defaults_are_the_released_ones(name):
+    assert json.loads(json.dumps(options(pj.make(name)))).items() >= RELEASED_DEFAULTS[name].items()
 
 
 @every_method

@@ -15,8 +15,8 @@ import pytest
 import xlwt
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals import input_file
 from pbrl_jax.io.signals.files import read_signal
+from pbrl_jax.io.sources import input_file
 from pbrl_jax.recording.pair import open_pair
 from pbrl_jax.recording.request import Request
 

@@ -5,24 +5,26 @@ import shutil
 from collections import Counter
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import pbrl_jax as pj
 from pbrl_jax.cli.app import main
-from pbrl_jax.core import migrations
-from pbrl_jax.core.migrations import Change
-from pbrl_jax.filters.former_defaults import with_former_defaults
+from pbrl_jax.compat import migrations
+from pbrl_jax.compat.former_defaults import with_former_defaults
+from pbrl_jax.compat.migrations import Change
+from pbrl_jax.filters.registry import METHODS
 from pbrl_jax.simulation.settings import first_difference
+from tests.stored import recipes
+from tests.stored.recipes import X, Y
 
 STORED = Path(__file__).parents[1] / "stored"
 RELEASED = sorted(path.name.removesuffix("-v1.npz") for path in STORED.glob("states/*-v1.npz"))
 _SMALL = "window=12,replay_size=40,replay_lag=5,n_features=24"
 SPECS = dict.fromkeys(["pbrl", "td0", "obr"], _SMALL)
 SPECS |= {"klspi": "window=12,replay_size=40,dictionary_size=8,batch_size=16", "kbrl-rollout": "dictionary_size=8"}
-X = np.sin(np.arange(300.0) ** 2)
-Y = lfilter([1, 0.5, -0.2], 1, X) + 0.1 * np.cos(np.arange(300.0) ** 3)
+PLAIN_V2 = ["pbrl-advantage", "robust-kalman", "log-cosh", "sign-sign", "lmf", "nlmf", "gngd", "vslms", "ipnlms"]
 
 
 def arrays_in(path):
@@ -89,6 +91,44 @@ def test_a_state_of_version_2_opens_whole_with_its_constant(name, tmp_path):
     run = pj.run(state.method, X[200:], Y[200:] + 5, state=state)
     with np.load(STORED / ("carried-on-blocks-v2.npz" if name.startswith("fd") else "carried-on-v2.npz")) as errors:
         np.testing.assert_allclose(run.error, errors[name], atol=1e-3)
+
+
+@pytest.mark.parametrize("name", [*PLAIN_V2, "steered"])
+def test_a_state_of_version_2_opens_whole_and_carries_on(name, tmp_path):
+    state = pj.load_state(STORED / f"states/{name}-v2.npz")
+    pj.save_state(tmp_path / "again.npz", state)
+    assert arrays_in(tmp_path / "again.npz") >= arrays_in(STORED / f"states/{name}-v2.npz")
+    with np.load(STORED / "carried-on-plain-v2.npz") as errors:
+        np.testing.assert_allclose(pj.run(state.method, X[200:], Y[200:], state=state).error, errors[name], atol=1e-4)
+
+
+def test_every_method_has_a_stored_state():
+    assert not [name for name in METHODS if not any(STORED.glob(f"states/{name}-v?.npz"))]
+
+
+def test_a_steered_state_that_went_by_the_name_of_pbrl_carries_on_under_either():
+    path = STORED / "states/steered-v2.npz"
+    for state in (pj.load_state(path), pj.load_state(path, method=recipes.STEERED)):
+        assert pj.run(recipes.STEERED, X[200:], Y[200:], state=state).state.samples == 300
+
+
+@pytest.mark.parametrize("name", recipes.SCENARIOS)
+def test_a_seed_gives_the_released_data(name):
+    data = recipes.SCENARIOS[name].sample(**recipes.SAMPLED)
+    with np.load(STORED / "scenarios.npz") as stored:
+        for field, values in vars(data).items():
+            np.testing.assert_allclose(values, stored[f"{name}.{field}"], rtol=1e-4, atol=1e-5, err_msg=field)
+
+
+def test_a_checkpoint_of_users_own_filters_carries_on(tmp_path):
+    stored, shares = pj.load_result(STORED / "own-filters-v2"), []
+    if stored.versions["jax"] != jax.__version__:
+        pytest.skip("the digest of a user's code belongs to one version of JAX")
+    shutil.copytree(STORED / "own-filters-v2/checkpoint", tmp_path / "checkpoint")
+    result = pj.simulate(recipes.OWN, **recipes.OWN_STUDY, checkpoint=tmp_path / "checkpoint", progress=shares.append)
+    assert shares[0] > 2 / 3
+    np.testing.assert_array_equal(result.deviation[..., :4], stored.deviation[..., :4])
+    np.testing.assert_allclose(result.deviation, stored.deviation, rtol=2e-3)
 
 
 def test_a_checkpoint_of_version_2_ends_in_the_stored_curves(tmp_path):

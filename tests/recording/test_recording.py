@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pbrl_jax.io.signals.source import reblock
+from pbrl_jax.io.sources.source import reblock
 from pbrl_jax.recording.delay import BLOCK, DelayEstimator
 from pbrl_jax.recording.summary import MAX_STRETCHES, Summary
 

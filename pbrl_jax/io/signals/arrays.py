@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals import time_order
-from pbrl_jax.io.signals.input_file import InputFile, damage_reported
-from pbrl_jax.io.signals.source import MAX_COLUMNS, Column, Source, block_rows, is_time_axis
+from pbrl_jax.io.sources import time_order
+from pbrl_jax.io.sources.input_file import InputFile, damage_reported
+from pbrl_jax.io.sources.source import MAX_COLUMNS, Column, Source, block_rows, is_time_axis
 from pbrl_jax.io.tables.columns import describe
 
 MAX_LOADED_BYTES = 2**30

@@ -11,8 +11,8 @@ import soxr
 
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.io.signals import mp3
-from pbrl_jax.io.signals.input_file import InputFile
-from pbrl_jax.io.signals.source import Column, Source, block_rows, reblock
+from pbrl_jax.io.sources.input_file import InputFile
+from pbrl_jax.io.sources.source import Column, Source, block_rows, reblock
 from pbrl_jax.io.tables.columns import describe
 
 MAX_RATE = 10_000_000

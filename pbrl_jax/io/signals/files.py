@@ -9,9 +9,9 @@ import numpy as np
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.io.signals.arrays import ArrayFile, loaded_variables, open_npy, open_npz
 from pbrl_jax.io.signals.audio import AudioFile, is_audio, resample
-from pbrl_jax.io.signals.input_file import ZIP_STARTS, InputFile, input_file, unpacked
 from pbrl_jax.io.signals.matlab import open_hdf5, open_mat
-from pbrl_jax.io.signals.source import SignalFile, Source, paired
+from pbrl_jax.io.sources.input_file import ZIP_STARTS, InputFile, input_file, unpacked
+from pbrl_jax.io.sources.source import SignalFile, Source, paired
 from pbrl_jax.io.tables.columns import find_columns, only_signal
 from pbrl_jax.io.tables.parquet import parquet_as_text
 from pbrl_jax.io.tables.spreadsheets import is_spreadsheet, sheet_as_text

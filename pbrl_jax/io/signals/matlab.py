@@ -15,7 +15,7 @@ import scipy.sparse
 
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.io.signals.arrays import MATLAB_COMPLEX, ArrayFile, Variable, check_loadable, variable
-from pbrl_jax.io.signals.input_file import InputFile, damage_reported
+from pbrl_jax.io.sources.input_file import InputFile, damage_reported
 
 if TYPE_CHECKING:
     import h5py

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import filelock
 
+from pbrl_jax.compat.earlier_study import is_earlier_record
+from pbrl_jax.compat.migrations import VERSION, migrate_settings
 from pbrl_jax.core.atomic import is_partial, write_text
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.core.migrations import VERSION, migrate_settings
 from pbrl_jax.core.types import Json
 from pbrl_jax.io.storage.guard import refuse_file, refuse_to_replace, remove_abandoned_scratch
-from pbrl_jax.simulation.earlier_study import FIRST_VERSION
 from pbrl_jax.simulation.settings import first_difference
 
 SETTINGS = "settings.json"
@@ -54,9 +54,7 @@ def read_settings(folder: Path) -> Mapping[str, Json] | None:
 
 def earlier_folder(folder: Path, overwrite: bool) -> Path | None:
     """`folder`, if the first release began the study that is to be carried on in it."""
-    if overwrite or not read_settings(folder):
-        return None
-    return folder if json.loads((folder / SETTINGS).read_bytes())["format_version"] == FIRST_VERSION else None
+    return folder if not overwrite and read_settings(folder) and is_earlier_record(folder / SETTINGS) else None
 
 
 def remove_checkpoint(folder: Path) -> None:

@@ -10,15 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.lib.npyio import NpzFile
 
+from pbrl_jax.compat.former_defaults import FORMER_DEFAULTS, as_begun
+from pbrl_jax.compat.migrations import VERSION, migrate_options
+from pbrl_jax.compat.older_states import migrate_state
 from pbrl_jax.core.atomic import atomic_path
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.core.migrations import VERSION, migrate_options
 from pbrl_jax.core.options import settings
 from pbrl_jax.core.records import named_leaves
 from pbrl_jax.filters.base import Filter, FilterState
-from pbrl_jax.filters.former_defaults import FORMER_DEFAULTS, as_begun
 from pbrl_jax.filters.frequency.block_filter import BlockFilter, with_inputs
-from pbrl_jax.filters.older_states import migrate_state
 from pbrl_jax.filters.registry import METHODS, class_name, make, name_of
 from pbrl_jax.stream.intercept import Means, SignalMeans, new_means
 from pbrl_jax.stream.state import StreamState, check_precision, layout

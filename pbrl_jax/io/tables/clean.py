@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pbrl_jax.io.signals.source import MAX_COLUMNS
+from pbrl_jax.io.sources.source import MAX_COLUMNS
 from pbrl_jax.io.tables.decimals import Convention
 from pbrl_jax.io.tables.layout import Layout
 from pbrl_jax.io.tables.rows import WHITESPACE, comment_in

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.source import Column, SignalFile
+from pbrl_jax.io.sources.source import Column, SignalFile
 from pbrl_jax.io.tables.text import printable
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|/\s*\S+)\s*$")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.input_file import InputFile
+from pbrl_jax.io.sources.input_file import InputFile
 from pbrl_jax.io.tables import cells
 from pbrl_jax.io.tables.rows import Row
 

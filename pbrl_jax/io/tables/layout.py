@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.input_file import InputFile
+from pbrl_jax.io.sources.input_file import InputFile
 from pbrl_jax.io.tables.cells import has_digit, is_missing, is_number, is_numeral
 from pbrl_jax.io.tables.rows import SEPARATORS, WHITESPACE, Row, split
 

@@ -5,8 +5,8 @@ import io
 from typing import TYPE_CHECKING
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.input_file import MAX_COPIED_BYTES, InputFile, damage_reported
-from pbrl_jax.io.signals.source import block_rows
+from pbrl_jax.io.sources.input_file import MAX_COPIED_BYTES, InputFile, damage_reported
+from pbrl_jax.io.sources.source import block_rows
 from pbrl_jax.io.tables.cells import is_numeral
 from pbrl_jax.io.tables.rows import MAX_TABLE_COLUMNS
 from pbrl_jax.io.tables.sheet_text import MAX_CELLS

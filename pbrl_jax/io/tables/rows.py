@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.input_file import InputFile
+from pbrl_jax.io.sources.input_file import InputFile
 from pbrl_jax.io.tables.cells import is_missing, is_number
 
 MAX_TABLE_COLUMNS = 2**16

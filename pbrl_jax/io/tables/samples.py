@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.input_file import InputFile
+from pbrl_jax.io.sources.input_file import InputFile
 from pbrl_jax.io.tables import cells
 from pbrl_jax.io.tables.clean import parse_clean
 from pbrl_jax.io.tables.dates import Reader

@@ -5,7 +5,7 @@ import sys
 import zipfile
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.input_file import MAX_COPIED_BYTES, ZIP_STARTS, InputFile, damage_reported
+from pbrl_jax.io.sources.input_file import MAX_COPIED_BYTES, ZIP_STARTS, InputFile, damage_reported
 from pbrl_jax.io.tables import sheet_text
 
 _XLS_START = b"\xd0\xcf\x11\xe0"

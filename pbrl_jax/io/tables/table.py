@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals import time_order
-from pbrl_jax.io.signals.input_file import InputFile
-from pbrl_jax.io.signals.source import Column, Source, is_time_axis
-from pbrl_jax.io.signals.spool import Spool
+from pbrl_jax.io.sources import time_order
+from pbrl_jax.io.sources.input_file import InputFile
+from pbrl_jax.io.sources.source import Column, Source, is_time_axis
+from pbrl_jax.io.sources.spool import Spool
 from pbrl_jax.io.tables import cells, dates
 from pbrl_jax.io.tables.columns import describe
 from pbrl_jax.io.tables.decimals import Convention, find_conventions, guess_conventions, is_one_column

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.input_file import InputFile, input_file
+from pbrl_jax.io.sources.input_file import InputFile, input_file
 
 Block = tuple[int, list[str]]  # the first line's number, and the lines
 

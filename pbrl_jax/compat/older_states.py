@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 
-from pbrl_jax.core.migrations import Arrays, migrate_fields
+from pbrl_jax.compat.migrations import Arrays, migrate_fields
 from pbrl_jax.core.records import named_leaves
 from pbrl_jax.filters.base import Filter
 from pbrl_jax.filters.registry import name_of

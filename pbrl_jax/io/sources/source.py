@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pbrl_jax.io.signals.input_file import InputFile
+from pbrl_jax.io.sources.input_file import InputFile
 
 BLOCK_VALUES = 2**16
 MAX_COLUMNS = 4096

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pbrl_jax.io.signals.source import block_rows
+from pbrl_jax.io.sources.source import block_rows
 
 
 class Spool:

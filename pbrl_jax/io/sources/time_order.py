@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pbrl_jax.io.signals.source import Column, Source, is_time_axis
-from pbrl_jax.io.signals.spool import Spool
+from pbrl_jax.io.sources.source import Column, Source, is_time_axis
+from pbrl_jax.io.sources.spool import Spool
 
 TIME_NAME = re.compile(r"(time|timestamp|datetime|date|zeit)\b.*", re.IGNORECASE)
 # These may be a signal's name too, so their values must agree.

@@ -1,5 +1,6 @@
 """A study that the first release began. The same call or command carries it on, with that release's defaults."""
 
+import json
 import os
 import warnings
 import zipfile
@@ -9,13 +10,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from pbrl_jax.compat.former_defaults import with_former_defaults
 from pbrl_jax.filters.base import Filter
-from pbrl_jax.filters.former_defaults import with_former_defaults
 
 T = TypeVar("T")
 
 FIRST_VERSION = 1
+FORMER_METHODS = ("pbrl", "lmp:p=1.25", "pbrl-lookahead")  # what `simulate` ran when no method was named
+FORMER_STARTS: Mapping[tuple[str, float], tuple[float, float]] = {}  # `reproduce` had no Q_0 for each discount
 MARK = "former_defaults"  # an array in the files that a later release adds to such a checkpoint
+
+
+def is_earlier_record(settings_file: Path) -> bool:
+    return json.loads(settings_file.read_bytes())["format_version"] == FIRST_VERSION
 
 
 def earlier_checkpoint(folder: str | os.PathLike[str] | None) -> Path | None:

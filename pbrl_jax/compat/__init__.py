@@ -1,0 +1,1 @@
+"""All that knows of earlier releases. CHANGELOG.md says the same for users."""
