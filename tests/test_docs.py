@@ -9,7 +9,7 @@ import pbrl_jax as pj
 from pbrl_jax.filters.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {path.name: path for path in (*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")))}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 WITH_EXAMPLES = [
     pytest.param(name, marks=pytest.mark.slow if name == "own-data.md" else ())

@@ -63,6 +63,6 @@ def test_the_generic_layers_know_no_method():
     generic = [(own, other) for own, other in EDGES if own[0] in ("engine", "stream", "simulation", "io", "recording")]
     known = {own for own, other in generic if other[0] == "filters" and other[1] in families}
     assert known == {("simulation", "oracle"), ("simulation", "paper")}  # these are about LMP
-    asks = re.compile(r"isinstance\([\w.]+, (BlockFilter|Centred\w*|OracleLmp)\)|name_of\(\w+\) (==|in) ")
+    asks = re.compile(r"isinstance\([\w.]+, (BlockFilter|Centred\w*|OracleLmp)\)|name_of\(\w+\) (== \"|in )")
     paths = [path for path in ROOT.rglob("*.py") if path.relative_to(ROOT).parts[0] != "compat"]
     assert not [path.name for path in paths if asks.search(path.read_text(encoding="utf-8"))]

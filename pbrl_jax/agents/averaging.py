@@ -8,8 +8,9 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from pbrl_jax.agents.base import greedy, initial_values
+from pbrl_jax.agents.base import initial_values
 from pbrl_jax.agents.dictionary import Dictionary, expansion_values, new_dictionary
+from pbrl_jax.core.numerics import greedy
 from pbrl_jax.core.options import configurable, option
 from pbrl_jax.core.records import record
 

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from pbrl_jax.core.constructors import documented
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import configurable, option
+from pbrl_jax.native.kernel import Kernel
 
 State = TypeVar("State")
 
@@ -61,6 +62,13 @@ class Agent(abc.ABC, Generic[State]):
         super().__init_subclass__()
         for name in vars(cls).keys() & {"init", "step", "values"}:
             setattr(cls, name, _in_full_precision(vars(cls)[name]))
+        # A subclass may have changed the mathematics, so a kernel is never inherited.
+        if "_cpu_kernel" not in vars(cls):
+            cls._cpu_kernel = Agent._cpu_kernel  # type: ignore[method-assign]
+
+    def _cpu_kernel(self) -> Kernel | None:
+        """The compiled kernel of the paper's LMP under this agent."""
+        return None
 
     @abc.abstractmethod
     def init(self, key: Array, state_size: int, actions: Array) -> State:
@@ -109,12 +117,3 @@ class Agent(abc.ABC, Generic[State]):
 def initial_values(actions: Array, offset: float, tilt: float) -> Array:
     """The fixed part of Q_0, for every action. What is learned adds to it, so it shifts each Bellman target."""
     return tilt * (actions - 1) - offset
-
-
-def greedy(values: Array) -> Array:
-    """The index of the lowest value along the last axis."""
-    return jnp.argmin(values, axis=-1).astype(jnp.int32)
-
-
-def unless_forced(action: Array, forced: ArrayLike) -> Array:
-    return jnp.where(jnp.asarray(forced) >= 0, forced, action).astype(jnp.int32)

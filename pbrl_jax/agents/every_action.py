@@ -6,10 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from pbrl_jax.agents.base import greedy
 from pbrl_jax.bellman import FourierFeatures, Hyperslabs, fourier_features, hyperslab_mapping, krasnoselskii_mann
 from pbrl_jax.core.constructors import documented
-from pbrl_jax.core.numerics import new_clock, stored, tick
+from pbrl_jax.core.numerics import greedy, new_clock, stored, tick
 from pbrl_jax.core.options import Schedule, configurable, option, value_at
 from pbrl_jax.core.records import record
 from pbrl_jax.core.shapes import assert_last_axis

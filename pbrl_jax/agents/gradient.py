@@ -10,14 +10,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from pbrl_jax.agents.action_features import ActionFeatures, action_features
-from pbrl_jax.agents.base import Agent, greedy, initial_values, unless_forced
+from pbrl_jax.agents.base import Agent, initial_values
 from pbrl_jax.agents.replay import Replay, new_replay, room_for
 from pbrl_jax.core import random
 from pbrl_jax.core.constructors import documented
 from pbrl_jax.core.deferred import optax
 from pbrl_jax.core.errors import InputError, unknown_name
+from pbrl_jax.core.numerics import greedy, unless_forced
 from pbrl_jax.core.options import Schedule, configurable, option, value_at
 from pbrl_jax.core.records import record
+from pbrl_jax.native.kernel import Kernel
 
 Optimizer: TypeAlias = "str | Callable[..., optax.GradientTransformation] | optax.GradientTransformation"
 
@@ -118,6 +120,10 @@ class _GradientAgent(Agent[GradientState]):
     def _initial_values(self, state: GradientState) -> Array:
         return initial_values(state.actions, self.initial_offset, self.initial_tilt)
 
+    def _sgd_kernel(self, descends_residual: bool) -> Kernel | None:
+        constants = {"largest_weight": LARGEST_WEIGHT, "descends_residual": int(descends_residual)}
+        return Kernel("gradient", constants) if self.optimizer == "sgd" else None
+
     def _optimizer(self, learning_rate: ArrayLike) -> "optax.GradientTransformation":
         if isinstance(self.optimizer, str):
             if self.optimizer not in _OPTIMIZER_NAMES:
@@ -153,6 +159,9 @@ class Td0Agent(_GradientAgent):
         2.0
     """
 
+    def _cpu_kernel(self) -> Kernel | None:
+        return self._sgd_kernel(descends_residual=False)
+
     def _direction(self, taken: Array, normals: Array) -> Array:
         return taken
 
@@ -182,6 +191,9 @@ class ObrAgent(_GradientAgent):
         >>> print(f"{jax.jit(agent.values)(state, here)[0]:.1f}")
         2.0
     """
+
+    def _cpu_kernel(self) -> Kernel | None:
+        return self._sgd_kernel(descends_residual=True)
 
     def _direction(self, taken: Array, normals: Array) -> Array:
         return normals

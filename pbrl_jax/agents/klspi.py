@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from pbrl_jax.agents.base import Agent, greedy, initial_values, unless_forced
+from pbrl_jax.agents.base import Agent, initial_values
 from pbrl_jax.agents.dictionary import Dictionary, expansion_values, new_dictionary
 from pbrl_jax.agents.replay import Replay, Transition, new_replay
 from pbrl_jax.core import random
 from pbrl_jax.core.constructors import documented
 from pbrl_jax.core.linalg import solve_by_columns
+from pbrl_jax.core.numerics import greedy, unless_forced
 from pbrl_jax.core.options import configurable, option
 from pbrl_jax.core.records import record
 

@@ -6,12 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from pbrl_jax.agents.base import Agent, greedy, unless_forced
+from pbrl_jax.agents.base import Agent
 from pbrl_jax.agents.replay import Replay, new_replay
 from pbrl_jax.bellman import FourierFeatures, Hyperslabs, fourier_features, hyperslab_mapping, krasnoselskii_mann
 from pbrl_jax.core import random
 from pbrl_jax.core.constructors import documented
 from pbrl_jax.core.errors import InputError
+from pbrl_jax.core.numerics import greedy, unless_forced
 from pbrl_jax.core.options import Schedule, configurable, option, value_at
 from pbrl_jax.core.records import record
 

@@ -1,36 +1,21 @@
-"""The agent of the paper's Algorithm 1: a greedy policy, and two hyperslabs per step."""
+"""The options and the first state of Algorithm 1's agent. Its step is in `algorithm1`."""
 
-import dataclasses
 from collections.abc import Mapping
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from pbrl_jax.agents.action_features import ActionFeatures, action_features
-from pbrl_jax.agents.base import Agent, greedy, initial_values, unless_forced
-from pbrl_jax.agents.replay import Replay, new_replay, room_for
-from pbrl_jax.bellman import Hyperslabs, gaussian_kernel, hyperslab_mapping, krasnoselskii_mann
-from pbrl_jax.bellman.ridge import solve_stacked
+from pbrl_jax import algorithm1
+from pbrl_jax.agents.action_features import action_features
+from pbrl_jax.agents.base import Agent, initial_values
+from pbrl_jax.agents.recent_steps import Neighbourhood, ProximalState, RecentSteps
+from pbrl_jax.agents.replay import new_replay, room_for
 from pbrl_jax.core import random
 from pbrl_jax.core.constructors import documented
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.core.options import Schedule, configurable, option, value_at
-from pbrl_jax.core.records import record
-
-_LANES = 8
-
-
-@record
-class ProximalState:
-    q: Array
-    policy_q: Array  # the Q of the last policy improvement
-    features: ActionFeatures
-    actions: Array
-    replay: Replay
-    last_action: Array
-    recent: Array  # a ring: each of the last steps has a row of phi(s, a) for every action
+from pbrl_jax.core.options import Schedule, configurable, option
+from pbrl_jax.native.kernel import Kernel
 
 
 @documented
@@ -105,58 +90,14 @@ class ProximalAgent(Agent[ProximalState]):
     def step(
         self, state: ProximalState, observation: Array, loss: ArrayLike, forced: ArrayLike = -1
     ) -> tuple[ProximalState, Array]:
-        clock = state.replay.clock
-        newest = clock % (len(state.recent) // len(state.actions))
-        phi = state.features.of_every_action(observation)
-        state = dataclasses.replace(
-            state,
-            policy_q=jnp.where(clock % self.policy_period == 0, state.q, state.policy_q),
-            replay=state.replay.add(observation, state.last_action, jnp.asarray(loss, state.q.dtype)),
-            recent=jax.lax.dynamic_update_slice_in_dim(state.recent, phi, newest * len(phi), axis=0),
-        )
-        policy = greedy((state.recent @ state.policy_q).reshape(-1, len(state.actions)) + self._initial_values(state))
-        recent, recent_known = self._recent_normal(state, newest, policy)
-        replayed, replayed_target, can_replay = self._replay_normal(state)
-        slabs = Hyperslabs(
-            normals=jnp.vstack([recent, replayed]),
-            targets=jnp.stack([loss - recent_known, replayed_target]),
-            tolerances=jnp.stack([self.tolerance, self.replay_tolerance]),
-            weights=jnp.stack([(1 - self.replay_weight) * (clock > 0), self.replay_weight * can_replay]),
-        )
-        mapped = hyperslab_mapping(state.q, slabs, self.discount)
-        q = krasnoselskii_mann(state.q, mapped, value_at(self.relaxation, clock)).astype(state.q.dtype)
-        action = unless_forced(policy[newest], forced)
-        return dataclasses.replace(state, q=q, last_action=action), action
+        return algorithm1.improve_and_evaluate(self, RecentSteps(state), observation, loss, forced)
 
     def averaging_weights(self, state: ProximalState) -> Array:
         """d_1 by age: for the newest transition, then for the `neighbours` before it (0 where not similar), then 0."""
-        size = self.neighbours + 1
-        # Padded, each row of the Gram matrix fills whole vector registers. The row after the last is k: age 0 again.
-        ages = jnp.arange(_LANES * (size // _LANES + 1))
-        recent = state.replay.at_age(jnp.where(ages < size, ages, 0))
-        pairs = jnp.concatenate([recent.observation, state.actions[recent.action, None]], axis=1)
-        kernels = gaussian_kernel(pairs[: size + 1, None], pairs, self.kernel_widths(pairs.shape[1] - 1))
-        chosen = (ages == 0) | ((kernels[0] > self.similarity) & (ages < jnp.minimum(size, state.replay.size)))
-        return solve_stacked(kernels, jnp.ones(size), self.ridge, chosen)
+        return algorithm1.averaging_weights(self, Neighbourhood(state, self.neighbours))
 
     def _initial_values(self, state: ProximalState) -> Array:
         return initial_values(state.actions, self.initial_offset, self.initial_tilt)
 
-    def _recent_normal(self, state: ProximalState, newest: Array, policy: Array) -> tuple[Array, Array]:
-        """h_1 = phi(z_(n-1)) - alpha sum_j d_j phi(s'_j, mu(s'_j)), and <Q_0, h_1> for the fixed part of Q_0."""
-        ages = newest - jnp.arange(len(policy))
-        ages = jnp.where(ages < 0, ages + len(policy), ages)
-        actions = jnp.arange(len(state.actions))
-        taken = (ages == 1)[:, None] & (actions == state.last_action)
-        expected = self.averaging_weights(state)[ages, None] * (actions == policy[:, None])
-        shares = taken - self.discount * expected
-        return shares.ravel() @ state.recent, jnp.sum(shares * self._initial_values(state))
-
-    def _replay_normal(self, state: ProximalState) -> tuple[Array, Array, Array]:
-        """h_2, its target, and whether the store reaches back far enough yet. One sample has d = 1 / (1 + sigma_2)."""
-        past, available = state.replay.draw(self.replay_lag)
-        ends, initial = jnp.vstack([past.observation, past.successor]), self._initial_values(state)
-        before, after = state.features.of_every_action(ends)
-        best, share = greedy(after @ state.policy_q + initial), self.discount / (1 + self.replay_ridge)
-        normal = before[past.action] - share * after[best]
-        return normal, past.loss - (initial[past.action] - share * initial[best]), available
+    def _cpu_kernel(self) -> Kernel | None:
+        return Kernel("algorithm1")

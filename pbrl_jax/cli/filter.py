@@ -8,7 +8,7 @@ from typer import Argument, Option
 from pbrl_jax.cli.flags import NoCache, Plugins, as_whole_number, whole
 from pbrl_jax.cli.plugins import load_plugins
 from pbrl_jax.core.errors import InputError, unknown_name
-from pbrl_jax.recording.request import AUDIO_TAPS, TABLE_TAPS, Request
+from pbrl_jax.recording.command import AUDIO_TAPS, TABLE_TAPS, FilterCommand
 
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _READING, _STARTING = "Reading the files", "Where to start"
@@ -97,7 +97,7 @@ def filter_command(
         )
     if decimal is not None and decimal.lower() not in _DECIMAL_MARKS:
         raise unknown_name("decimal mark", decimal, ["point", "comma"])
-    request = Request(
+    request = FilterCommand(
         files=tuple(files),
         inputs=tuple(inputs or ()),
         desired=desired,

@@ -8,15 +8,15 @@ from rich.progress import Progress
 
 from pbrl_jax.cli.figures import expendable
 from pbrl_jax.io.tables.text import printable
+from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.default_method import MOST_TAPS_FOR_AUTO
 from pbrl_jax.recording.job import Outcome, filter_recording, signal_file
-from pbrl_jax.recording.request import Request
 
 _MAX_WEIGHTS_SHOWN = 8
 _OUTLIER_GAP_DB = 3
 
 
-def run_and_show(request: Request, folder: Path, overwrite: bool) -> None:
+def run_and_show(request: FilterCommand, folder: Path, overwrite: bool) -> None:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         outcome = filter_recording(request, folder, overwrite, _Display(progress), _draw)

@@ -1,5 +1,6 @@
 """The defaults that some methods had in the first release, so that what was begun with them carries on with them."""
 
+from collections.abc import Mapping
 from typing import TypeVar
 
 from pbrl_jax.core.options import parse_spec, settings
@@ -45,6 +46,11 @@ def as_begun(method: str | Filter, begun: Filter) -> Filter:
         return asked
     former, stored = make(with_former_defaults(method)), _options(begun)
     return former if all(_options(former)[key] == stored[key] for key in FORMER_DEFAULTS[name_of(asked)]) else asked
+
+
+def as_stored(given: str | Filter, name: str, options: Mapping[str, object]) -> Filter:
+    """`as_begun`, for a file that holds the method `name` with these options."""
+    return as_begun(given, make(name, **options)) if name in FORMER_DEFAULTS else make(given)
 
 
 def _options(f: Filter) -> dict[str, object]:

@@ -6,7 +6,7 @@ import numpy as np
 from pbrl_jax.compat.migrations import Arrays, migrate_fields
 from pbrl_jax.core.records import named_leaves
 from pbrl_jax.filters.base import Filter
-from pbrl_jax.filters.registry import name_of
+from pbrl_jax.filters.registry import model_of
 
 
 def migrate_state(f: Filter, arrays: Arrays, version: int) -> dict[str, np.ndarray]:
@@ -17,4 +17,4 @@ def migrate_state(f: Filter, arrays: Arrays, version: int) -> dict[str, np.ndarr
         states = jax.jit(jax.vmap(lambda start: f.init(jax.random.key(0), taps, start)))(weights.reshape(-1, taps))
         return {path: np.reshape(leaf, (*leading, *leaf.shape[1:])) for path, leaf in named_leaves(states).items()}
 
-    return migrate_fields(name_of(f), arrays, version, begin)
+    return migrate_fields(model_of(f), arrays, version, begin)

@@ -57,3 +57,12 @@ def tick(clock: Array) -> Array:
 def later(clock: Array, steps: Array | int) -> Array:
     """The count after `steps` ticks."""
     return jnp.where(clock > 2**31 - 1 - steps, clock - 2**30, clock) + steps
+
+
+def greedy(values: Array) -> Array:
+    """The index of the lowest value along the last axis."""
+    return jnp.argmin(values, axis=-1).astype(jnp.int32)
+
+
+def unless_forced(action: Array, forced: ArrayLike) -> Array:
+    return jnp.where(jnp.asarray(forced) >= 0, forced, action).astype(jnp.int32)

@@ -63,6 +63,11 @@ def option(
     return dataclasses.field(default=default, metadata={"rule": rule})
 
 
+def label(default: object) -> Any:
+    """Declare a field that is no option, and changes no result. Comparisons and stored settings omit it."""
+    return dataclasses.field(default=default, compare=False, repr=False, metadata={"label": True})
+
+
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 def configurable(cls: type[T]) -> type[T]:
     """Make `cls` a frozen dataclass and a pytree whose options are checked on construction.
@@ -196,7 +201,7 @@ def _flatten(owner: object) -> tuple[list[tuple[object, object]], _Fixed]:
     fixed = []
     for field in _fields(owner):
         value, rule = getattr(owner, field.name), field.metadata.get("rule")
-        if rule and (rule.static or callable(value)):
+        if "label" in field.metadata or (rule and (rule.static or callable(value))):
             fixed.append((field.name, value))
         else:
             children.append((jax.tree_util.GetAttrKey(field.name), value))

@@ -18,9 +18,10 @@ from pbrl_jax.filters.classical.vslms import vslms
 from pbrl_jax.filters.frequency.fdaf import fdaf
 from pbrl_jax.filters.frequency.fdkf import fdkf
 from pbrl_jax.filters.learned.advantage import pbrl_advantage
-from pbrl_jax.filters.learned.algorithm1 import klspi, obr, pbrl, steered, td0
 from pbrl_jax.filters.learned.lookahead import pbrl_lookahead
+from pbrl_jax.filters.learned.rivals import klspi, obr, td0
 from pbrl_jax.filters.learned.rollout import kbrl_rollout
+from pbrl_jax.filters.learned.steered import pbrl, steered
 from pbrl_jax.filters.robust.apsa import apsa
 from pbrl_jax.filters.robust.gmcc import gmcc
 from pbrl_jax.filters.robust.lmp import lmp, lmp_random

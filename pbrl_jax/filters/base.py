@@ -6,6 +6,7 @@ from typing import Generic, Protocol, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.tree_util import KeyPath
 from jax.typing import ArrayLike, DTypeLike
 
 from pbrl_jax.core.complex_numbers import working_dtype
@@ -13,6 +14,7 @@ from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.random import raw_key
 from pbrl_jax.core.records import record
 from pbrl_jax.core.rules import whole_number
+from pbrl_jax.filters.traits import Runnable
 
 MAX_TAPS = 65_536
 
@@ -32,8 +34,8 @@ class Info:
     """One sample's outputs, taken before the update. From `Filter.block`, each field has an entry for each sample.
 
     Attributes:
-        prediction: w . x.
-        error: y - w . x.
+        prediction: The filter's output, which is w . x for every built-in method.
+        error: y less that.
         exponent: The p of this sample, or None for a method that has no p.
 
     Example:
@@ -49,11 +51,12 @@ class Info:
     exponent: Array | None = None
 
 
-class Filter(abc.ABC, Generic[State]):
+class Filter(Runnable, abc.ABC, Generic[State]):
     """An adaptive filter: frozen options with a pure `init` and `step`, which work under `jit`, `vmap` and `scan`.
 
     A subclass is `@configurable`, and writes two methods. `_init(key, weights)` returns its state, a `@record` of
-    arrays with a field `weights`. `_update(state, x, y)` returns the next state and an `Info`. See `check_filter`.
+    arrays with a field `weights`. `_update(state, x, y)` returns the next state and an `Info`. One whose output
+    is not w . x also writes `predict`. See `check_filter`.
 
     Example:
         >>> import jax, numpy as np, pbrl_jax as pj
@@ -89,7 +92,7 @@ class Filter(abc.ABC, Generic[State]):
         start = start.astype(working_dtype(jnp.iscomplexobj(start)))
         if start.shape != (taps,):
             raise InputError(f"weights has shape {start.shape}. Give one weight for each of the {taps} taps.")
-        state = self._begin(raw_key(key), start)
+        state = self._for_data(jnp.iscomplexobj(start))._init(raw_key(key), start)
         _check_state(type(self).__name__, state, taps)
         # Weakly typed leaves would make the second jitted step compile again.
         return jax.tree.map(lambda leaf: jnp.asarray(leaf).astype(jnp.result_type(leaf)), state)
@@ -119,7 +122,7 @@ class Filter(abc.ABC, Generic[State]):
             )
         # A GPU would otherwise round float32 matrix products to 10 bits.
         with jax.default_matmul_precision("highest"):
-            result = self._advance(state, x, y)
+            result = self._for_data(jnp.iscomplexobj(x))._update(state, x, y)
         if not (isinstance(result, tuple) and len(result) == 2 and hasattr(result[1], "error")):
             raise InputError(f"{type(self).__name__}._update must return (the next state, a pj.Info).")
         _check_state(type(self).__name__, result[0], len(x))
@@ -145,18 +148,63 @@ class Filter(abc.ABC, Generic[State]):
         """
         return jax.lax.scan(lambda carry, sample: self.step(carry, *sample), state, checked_block(state, xs, ys))
 
+    def predict(self, state: State, x: ArrayLike) -> Array:
+        """The filter's output, with no adapting. It is w . x unless a subclass says otherwise.
+
+        Args:
+            state: From `init` or a step.
+            x: The regressor, of shape (taps,).
+
+        Returns:
+            The prediction that `step` would report.
+
+        Example:
+            >>> import jax, numpy as np, pbrl_jax as pj
+            >>> f = pj.filters.lms()
+            >>> print(f.predict(f.init(jax.random.key(0), 3, weights=[1, 2, 3]), np.ones(3)))
+            6.0
+        """
+        return jnp.sum(state.weights * _one_for_each_tap(x, "x", state))
+
+    def with_weights(self, state: State, weights: ArrayLike) -> State:
+        """The state, carrying on from other weights. All else that the filter has learned stays, such as a covariance.
+
+        Use this in place of `dataclasses.replace`, since some filters make their weights from inner ones at each step.
+        Whatever `init` derives from its weights moves along with them, so a subclass seldom needs to write this.
+
+        Args:
+            state: From `init` or a step.
+            weights: The new weights, of shape (taps,).
+
+        Returns:
+            A state of the same shapes.
+
+        Example:
+            >>> import jax, numpy as np, pbrl_jax as pj
+            >>> f = pj.filters.rlp_combination()
+            >>> state = f.with_weights(f.init(jax.random.key(0), 3), [1, 2, 3])
+            >>> print(f.step(state, np.ones(3), 6.0)[0].weights)
+            [1. 2. 3.]
+        """
+        weights, key = _one_for_each_tap(weights, "weights", state), jax.random.key(0)
+        before, after = (self.init(key, len(weights), start) for start in (state.weights, weights))
+
+        def moved(path: KeyPath, now: Array, before: Array, after: Array) -> Array:
+            if jax.tree_util.keystr(path) == ".weights":
+                return weights
+            is_number = jnp.issubdtype(after.dtype, jnp.inexact)
+            # The second test spares a field that begins as NaN.
+            is_derived = (after != before) & (after == after)
+            return jnp.where(is_derived, after + (now - before) if is_number else after, now)
+
+        return jax.tree.map_with_path(moved, state, before, after)
+
     @abc.abstractmethod
     def _init(self, key: Array, weights: Array) -> State:
         """`key` is a raw key of `core.random`."""
 
     @abc.abstractmethod
     def _update(self, state: State, x: Array, y: Array) -> tuple[State, Info]: ...
-
-    def _begin(self, key: Array, weights: Array) -> State:
-        return self._init(key, weights)
-
-    def _advance(self, state: State, x: Array, y: Array) -> tuple[State, Info]:
-        return self._update(state, x, y)
 
 
 def checked_block(state: State, xs: ArrayLike, ys: ArrayLike) -> tuple[Array, Array]:
@@ -177,6 +225,13 @@ def _check_state(name: str, state: object, taps: int) -> None:
             raise InputError(f"{name}'s state is no tree of arrays. Put @pj.record above class {type(leaf).__name__}.")
     if jnp.shape(state.weights) != (taps,):
         raise InputError(f"{name}'s weights have shape {jnp.shape(state.weights)}. They must keep shape ({taps},).")
+
+
+def _one_for_each_tap(value: ArrayLike, name: str, state: FilterState) -> Array:
+    array = _like_weights(value, name, state.weights.dtype)
+    if array.shape != state.weights.shape:
+        raise InputError(f"{name} has shape {array.shape}. Give one number for each tap: {state.weights.shape}.")
+    return array
 
 
 def _like_weights(value: ArrayLike, name: str, dtype: DTypeLike) -> Array:

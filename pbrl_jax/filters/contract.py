@@ -10,6 +10,7 @@ from pbrl_jax.core.complex_numbers import working_dtype
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.records import named_leaves
 from pbrl_jax.filters.base import Filter, FilterState, Info
+from pbrl_jax.filters.frozen import has_own_predict
 from pbrl_jax.filters.registry import make, name_of
 
 _STEPS, _BLOCK, _RUNS = 150, 50, 2
@@ -48,7 +49,7 @@ def outline(f: Filter, taps: int, is_complex: bool) -> tuple[FilterState, Info]:
 def check_filter(f: Filter | str, *, taps: int = 4, complex_data: bool = False) -> None:
     """Run a filter through what `run` and `simulate` rely on, in float64. It takes a few seconds.
 
-    Its state keeps its shapes. It predicts with the weights from before the update, and reports y less that. Blocks
+    Its state keeps its shapes. It reports the output of `predict` before the update, and y less that. Blocks
     under `vmap` equal single steps, so nothing is kept outside the state. A field named `clock` depends on no data.
     The weights move, and stay finite in silence.
 
@@ -93,13 +94,13 @@ def _by_steps(f: Filter, state: Any, xs: np.ndarray, ys: np.ndarray) -> tuple[An
     silent = np.asarray(step(f, state, 0 * xs[0], 0 * ys[0])[0].weights)
     cure = "Guard any division by the size of x or of the error."
     _require(f, np.isfinite(silent).all(), f"the weights are not finite after silence. {cure}")
+    predict = jax.jit(type(f).predict if has_own_predict(f, state, jnp.asarray(xs[0])) else Filter.predict)
+    wrong = "prediction must be w . x before the update. If the output is something else, write a `predict` for it."
     for x, y in zip(xs, ys, strict=True):
-        prediction = np.asarray(state.weights) @ x
+        prediction = np.asarray(predict(f, state, x))
         state, info = step(f, state, x, y)
         _require(f, np.isfinite(state.weights).all(), "it diverges on data of unit power. Lower its step size.")
-        _require(
-            f, np.isclose(info.prediction, prediction, atol=_ROUNDING), "prediction must be w . x before the update."
-        )
+        _require(f, np.isclose(info.prediction, prediction, atol=_ROUNDING), wrong)
         _require(f, np.isclose(info.error, y - prediction, atol=_ROUNDING), "error must be y - prediction.")
         errors.append(info.error)
     return state, errors

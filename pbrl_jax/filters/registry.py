@@ -2,12 +2,13 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 
-from pbrl_jax import filters
+from pbrl_jax import agents, filters
 from pbrl_jax.core.errors import InputError, unknown_name
 from pbrl_jax.core.options import parse_spec, require_configurable, with_options
 from pbrl_jax.filters.base import Filter
-from pbrl_jax.filters.learned.algorithm1 import SteeredLmp
+from pbrl_jax.filters.traits import Runnable
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,6 +64,11 @@ METHODS: dict[str, Method] = {
     ),
 }
 _BUILT_IN = frozenset(METHODS)
+# The same agents on their own defaults, which are not tuned, go by their classes.
+_ASSEMBLED: dict[str, Filter] = {
+    agent.__name__: filters.steered(agent())
+    for agent in (agents.ProximalAgent, agents.Td0Agent, agents.ObrAgent, agents.KlspiAgent)
+}
 
 
 def register(name: str, f: Filter, summary: str = "") -> None:
@@ -123,23 +129,38 @@ def make(spec: str | Filter, /, **options: object) -> Filter:
     return with_options(METHODS[name].default, name, **{**written, **options})
 
 
-def name_of(f: object) -> str:
+def name_of(f: Runnable) -> str:
     """A filter's name as a method; its class's, or its agent's, if it has none."""
-    kind = _kind(f)
-    return next((name for name, method in METHODS.items() if _kind(method.default) == kind), None) or class_name(f)
+    return _first_like(f, _kind) or class_name(f)
 
 
-def class_name(f: object) -> str:
-    agent = getattr(f, "agent", None)
-    name = type(agent if isinstance(f, SteeredLmp) else f).__name__
+def model_of(f: Runnable) -> str:
+    """The name of the method that has the same equations and the same state, whatever its defaults."""
+    return _first_like(f, _classes) or class_name(f)
+
+
+def class_name(f: Runnable) -> str:
     # A rule that is called lmp must not pass for that method.
-    return f"own {name}" if name in _BUILT_IN else name
+    return f"own {f._class_name}" if f._class_name in _BUILT_IN else f._class_name
 
 
-def is_built_in(f: object) -> bool:
-    return name_of(f) in _BUILT_IN
+def default_named(name: str) -> Filter | None:
+    """The filter that `name_of` gives this name, on its defaults, if the name is enough to make it."""
+    return METHODS[name].default if name in METHODS else _ASSEMBLED.get(name)
 
 
-def _kind(f: object) -> tuple[type, type]:
-    """A method is known by its class and its agent's."""
+def is_built_in(f: Runnable) -> bool:
+    return model_of(f) in _BUILT_IN
+
+
+def _first_like(f: object, key: Callable[[object], object]) -> str | None:
+    own = key(f)
+    return next((name for name, method in METHODS.items() if key(method.default) == own), None)
+
+
+def _classes(f: object) -> tuple[type, type]:
     return type(f), type(getattr(f, "agent", None))
+
+
+def _kind(f: object) -> tuple[type, type, bool]:
+    return *_classes(f), getattr(f, "is_assembled", False)

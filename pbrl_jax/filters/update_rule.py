@@ -18,6 +18,7 @@ from pbrl_jax.filters.classical.gradient import GradientState
 
 Rule = Callable[..., ArrayLike]
 _FORM = "(weights, x, error, then its options)"
+_FREE_NAMES = {"predict", "with_weights"}  # a rule runs without these methods, so its options may have their names
 
 
 class RuleFilter(Filter[GradientState]):
@@ -73,7 +74,7 @@ def custom(rule: Rule, /, **options: float | Schedule) -> Filter:
         signature.bind(None, None, None, **options)
     except TypeError as error:
         raise InputError(f"{name} must take {_FORM}, and custom needs a value for each option: {error}.") from None
-    for taken in options.keys() & set(dir(RuleFilter)):
+    for taken in options.keys() & {*dir(RuleFilter)} - _FREE_NAMES:
         raise InputError(f"{name} has an option {taken!r}, which every filter has as a method. Rename it.")
     return with_options(_class_of(rule, name, tuple(sorted(options)))(), name, **options)
 

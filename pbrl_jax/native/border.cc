@@ -57,6 +57,7 @@ Type type_of(const ffi::AnyBuffer& buffer) {
   return type == ffi::F32   ? Type::kFloat
          : type == ffi::S32 ? Type::kInt
          : type == ffi::U32 ? Type::kWord
+         : type == ffi::C64 ? Type::kComplex
                             : Type::kOther;
 }
 

@@ -1,6 +1,7 @@
 // A kernel's arrays, by name. Taking one checks its type and shape, so no kernel reads past a buffer.
 #pragma once
 
+#include <complex>
 #include <cstdint>
 #include <initializer_list>
 #include <string>
@@ -9,7 +10,7 @@
 
 namespace pbrl {
 
-enum class Type { kFloat, kInt, kWord, kOther };
+enum class Type { kFloat, kInt, kWord, kComplex, kOther };
 template <class T>
 constexpr Type kTypeOf = Type::kOther;
 template <>
@@ -18,6 +19,8 @@ template <>
 inline constexpr Type kTypeOf<int32_t> = Type::kInt;
 template <>
 inline constexpr Type kTypeOf<uint32_t> = Type::kWord;
+template <>
+inline constexpr Type kTypeOf<std::complex<float>> = Type::kComplex;
 
 using Shape = std::vector<int64_t>;
 
@@ -57,15 +60,18 @@ struct Call {
 struct Lane {
   const Call& call;
   int64_t runs, variants, run, variant;
+  std::string path = "";  // of the part of the state that this lane sees, with a dot at its end
 
-  int64_t size(std::string_view name, size_t axis) const { return call.size(name, axis + 2); }
+  Lane within(std::string_view part) const { return {call, runs, variants, run, variant, path + std::string(part)}; }
+  bool has(std::string_view name) const { return call.find(path + std::string(name)); }
+  int64_t size(std::string_view name, size_t axis) const { return call.size(path + std::string(name), axis + 2); }
 
   template <class T>
   T* array(std::string_view name, std::initializer_list<int64_t> shape = {}) const {
     Shape whole{runs, variants};
     int64_t count = 1;
     for (int64_t size : shape) whole.push_back(size), count *= size;
-    return call.output<T>(name, whole) + (run * variants + variant) * count;
+    return call.output<T>(path + std::string(name), whole) + (run * variants + variant) * count;
   }
 
   template <class T>

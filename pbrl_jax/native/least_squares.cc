@@ -52,23 +52,13 @@ class Hampel {
   float operator()(float error) {
     sizes_[clock_ % window_] = std::fabs(error);
     const float keep = clock_ < window_ ? 0 : smoothing_;
-    median_ = keep * median_ + (1 - keep) * lower_median();
+    median_ = keep * median_ + (1 - keep) * lower_median(sizes_, window_);
     clock_ = tick(clock_);
     const float size = std::fabs(error) / std::max(limit_ * median_, kTiny);
     return flat_from_ / std::max(size, flat_from_) * std::clamp((1 - size) / (1 - falling_from_), 0.0f, 1.0f);
   }
 
  private:
-  float lower_median() const {
-    float least = INFINITY;
-    for (int64_t i = 0; i < window_; ++i) {
-      int at_or_below = 0;
-      for (int64_t j = 0; j < window_; ++j) at_or_below += sizes_[j] <= sizes_[i];
-      least = std::min(least, 2 * at_or_below >= window_ ? sizes_[i] : INFINITY);
-    }
-    return least;
-  }
-
   const int64_t window_;
   float *const sizes_, &median_;
   int32_t& clock_;

@@ -124,7 +124,7 @@ class Windowed {
         past_(past_x_, rows_, taps_),
         residuals_(span_),
         log_energies_(span_),
-        overlaps_(lane.option<int32_t>("block") * span_),
+        overlaps_(lane.option<int32_t>("stretch") * span_),
         policy_(lane) {
     require(clock_ >= 0, "clock", "is negative");
   }
@@ -141,7 +141,7 @@ class Windowed {
  private:
   static int32_t checked_window(const Lane& lane, int64_t rows) {
     const int64_t window = lane.option<int32_t>("window");
-    require(window >= 1 && window + lane.option<int32_t>("block") <= rows, "past_y",
+    require(window >= 1 && window + lane.option<int32_t>("stretch") <= rows, "past_y",
             "cannot hold a window and a block");
     require(rows % kWidth == 0, "past_y", "is not made of whole vectors");
     return window;

@@ -49,7 +49,7 @@ def _draw_signals(above: Axes, below: Axes, outcome: Outcome) -> None:
     time = _on_time_axis(outcome, summary.centres())
     styles = [(above, _INPUT, "input"), (below, _DESIRED, "desired"), (below, _ERROR, "error (the cleaned signal)")]
     for low, high, (axes, colour, label) in zip(summary.low, summary.high, styles, strict=True):
-        # Zigzagging between each stretch's extremes looks like the whole waveform.
+        # Zigzagging between each interval's extremes looks like the whole waveform.
         axes.plot(np.repeat(time, 2), np.column_stack([low, high]).ravel(), color=colour, linewidth=0.7, label=label)
     above.set_title(f"Input: {_title(pair.x)}")
     below.set_title(f"Desired: {_title(pair.y)}")
@@ -61,7 +61,7 @@ def _draw_signals(above: Axes, below: Axes, outcome: Outcome) -> None:
 
 
 def _draw_removed(axes: Axes, outcome: Outcome) -> None:
-    summary, merged = outcome.summary, _stretches_per_point(outcome)
+    summary, merged = outcome.summary, _intervals_per_point(outcome)
     time = _on_time_axis(outcome, summary.centres(merged))
     axes.axhline(0, color="black", linewidth=0.6)
     axes.plot(time, summary.power_removed(merged), ".-", markersize=3, color=_ERROR, label="power")
@@ -71,7 +71,7 @@ def _draw_removed(axes: Axes, outcome: Outcome) -> None:
 
 
 def _draw_exponent(axes: Axes, outcome: Outcome) -> None:
-    merged = _stretches_per_point(outcome)
+    merged = _intervals_per_point(outcome)
     exponent = outcome.summary.mean_exponent(merged)
     axes.plot(_on_time_axis(outcome, outcome.summary.centres(merged)), exponent, color="#CC79A7")
     limits = np.nanmin([*exponent, 1]) - 0.1, np.nanmax([*exponent, 2]) + 0.1
@@ -117,9 +117,9 @@ def _weight_label(outcome: Outcome) -> str:
     return "|Weight|" if outcome.pair.dtype is complex else "Weight"
 
 
-def _stretches_per_point(outcome: Outcome) -> int:
+def _intervals_per_point(outcome: Outcome) -> int:
     samples = max(outcome.summary.length / _CURVE_POINTS, _MIN_SAMPLES_PER_POINT)
-    return max(round(samples / outcome.summary.stretch), 1)
+    return max(round(samples / outcome.summary.interval), 1)
 
 
 def _on_time_axis(outcome: Outcome, samples: np.ndarray | int) -> np.ndarray:

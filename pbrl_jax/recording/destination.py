@@ -14,7 +14,7 @@ from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.types import Json
 from pbrl_jax.io.sources.input_file import InputFile, input_file
 from pbrl_jax.io.storage.guard import refuse_file, refuse_to_replace, remove_abandoned_scratch
-from pbrl_jax.recording.request import Request
+from pbrl_jax.recording.command import FilterCommand
 
 FORMAT = "pbrl-jax filter"
 VERSION = 1
@@ -56,7 +56,7 @@ class Stage:
 class Destination:
     """A folder that is checked on construction, before any work, and again just before results move in."""
 
-    def __init__(self, folder: Path, request: Request, overwrite: bool) -> None:
+    def __init__(self, folder: Path, request: FilterCommand, overwrite: bool) -> None:
         self.folder, self._overwrite = folder.expanduser(), overwrite
         self._read = [input_file(path) for path in request.paths]
         self._request = request
@@ -105,7 +105,7 @@ class Destination:
         return results
 
 
-def _settings(request: Request) -> dict[str, Json]:
+def _settings(request: FilterCommand) -> dict[str, Json]:
     """The request as JSON, with each file known by its name and its content."""
     fields = {**vars(request), "package_version": __version__}
     return json.loads(json.dumps(fields, default=_fingerprint))

@@ -12,17 +12,16 @@ import numpy as np
 
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import settings
-from pbrl_jax.filters.frequency.block_filter import BlockFilter
 from pbrl_jax.filters.registry import make, name_of
 from pbrl_jax.io.signals.writers import Write, csv_writer, wav_writer, write_weights
 from pbrl_jax.io.sources.source import block_rows
 from pbrl_jax.io.storage.states import save_state
 from pbrl_jax.recording import advice
+from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.destination import Destination
 from pbrl_jax.recording.final_weights import apply_weights
 from pbrl_jax.recording.pair import Pair, open_pair
 from pbrl_jax.recording.prescan import Prescan, prescan
-from pbrl_jax.recording.request import Request
 from pbrl_jax.recording.start import starting_state, with_intercept
 from pbrl_jax.recording.summary import Summary
 from pbrl_jax.stream import StreamState, run
@@ -57,7 +56,7 @@ class Outcome:
 
 
 def filter_recording(
-    request: Request, folder: Path, overwrite: bool, listener: Listener, draw: Callable[[Outcome, Path], None]
+    request: FilterCommand, folder: Path, overwrite: bool, listener: Listener, draw: Callable[[Outcome, Path], None]
 ) -> Outcome:
     """Do what `request` asks. `draw(outcome, path)` makes the report, if it can.
 
@@ -97,7 +96,7 @@ def signal_file(name: str, pair: Pair) -> str:
     return f"{name}.wav" if pair.rate else f"{name}.csv"
 
 
-def _checked_prescan(request: Request, pair: Pair, taps: int, listener: Listener) -> tuple[Prescan, int]:
+def _checked_prescan(request: FilterCommand, pair: Pair, taps: int, listener: Listener) -> tuple[Prescan, int]:
     """What a first pass finds, and the delay to use."""
     if abs(request.delay or 0) >= pair.length:
         raise InputError(f"--delay {request.delay} is as long as the recording, which has {pair.length:,} samples.")
@@ -109,9 +108,9 @@ def _checked_prescan(request: Request, pair: Pair, taps: int, listener: Listener
     return found, delay
 
 
-def _filter_blocks(request: Request, start: Outcome, path: Callable[[str], Path], listener: Listener) -> Outcome:
+def _filter_blocks(request: FilterCommand, start: Outcome, path: Callable[[str], Path], listener: Listener) -> Outcome:
     pair, state, summary = start.pair, start.state, start.summary
-    block = _LONG_BLOCK if isinstance(state.method, BlockFilter) else _BLOCK
+    block = _LONG_BLOCK if state.method._traits.signals else _BLOCK
     listener.begin("Filtering", pair.length)
     with _writer("error", pair, path) as write_error, _writer("prediction", pair, path) as write_prediction:
         for x, y in pair.blocks(min(block, block_rows(pair.inputs)), start.delay):

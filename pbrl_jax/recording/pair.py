@@ -14,7 +14,7 @@ from pbrl_jax.io.sources.input_file import input_file
 from pbrl_jax.io.sources.source import MAX_COLUMNS, SignalFile, Source, paired, part_of, reblock
 from pbrl_jax.io.tables.columns import default_pair, find_columns, only_signal, signal_columns, span_length
 from pbrl_jax.io.tables.table import TableFile, TableOptions
-from pbrl_jax.recording.request import Request
+from pbrl_jax.recording.command import FilterCommand
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Pair:
         return ((x, y[:, 0]) for x, y in zip(xs, ys, strict=True))
 
 
-def open_pair(request: Request) -> Pair:
+def open_pair(request: FilterCommand) -> Pair:
     """The pair in one file with both signals, or in the input's file and the desired signal's."""
     _check_inputs(max(map(span_length, request.inputs), default=0))  # at once, since so wide a table is slow to open
     paths = [input_file(path) for path in request.files]

@@ -8,19 +8,18 @@ from pbrl_jax.compat.former_defaults import as_begun
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.numerics import real_dtype
 from pbrl_jax.filters.base import MAX_TAPS
-from pbrl_jax.filters.frequency.block_filter import with_inputs
 from pbrl_jax.filters.registry import name_of
+from pbrl_jax.filters.wrappers.intercept import new_means
 from pbrl_jax.io.signals.files import open_file, read_signal
 from pbrl_jax.io.storage.states import load_state
+from pbrl_jax.recording.command import AUDIO_TAPS, TABLE_TAPS, FilterCommand
 from pbrl_jax.recording.default_method import default_method
 from pbrl_jax.recording.offset import has_offset
 from pbrl_jax.recording.pair import Pair
-from pbrl_jax.recording.request import AUDIO_TAPS, TABLE_TAPS, Request
 from pbrl_jax.stream import StreamState, run
-from pbrl_jax.stream.intercept import new_means
 
 
-def starting_state(request: Request, pair: Pair) -> StreamState:
+def starting_state(request: FilterCommand, pair: Pair) -> StreamState:
     if request.weights and request.resume:
         raise InputError("--weights and --resume both say where to start. Keep one.")
     if request.freeze and not (request.weights or request.resume):
@@ -43,7 +42,7 @@ def starting_state(request: Request, pair: Pair) -> StreamState:
     return run(method, x, y, weights=weights, seed=request.seed, inputs=pair.inputs).state
 
 
-def with_intercept(request: Request, pair: Pair, state: StreamState, delay: int, centre: complex) -> StreamState:
+def with_intercept(request: FilterCommand, pair: Pair, state: StreamState, delay: int, centre: complex) -> StreamState:
     """`state`, with a constant term if one is asked for or called for. A resumed or frozen filter stays as it was."""
     wanted = request.intercept
     if wanted is None and not (request.resume or request.freeze):
@@ -57,7 +56,7 @@ def with_intercept(request: Request, pair: Pair, state: StreamState, delay: int,
     return dataclasses.replace(state, means=dataclasses.replace(means, y=means.y + (0 if request.freeze else centre)))
 
 
-def _initial_weights(request: Request, pair: Pair) -> np.ndarray:
+def _initial_weights(request: FilterCommand, pair: Pair) -> np.ndarray:
     if request.weights is None:
         taps = request.taps or (1 if pair.inputs > 1 and not pair.rate else AUDIO_TAPS if pair.rate else TABLE_TAPS)
         if taps * pair.inputs > MAX_TAPS:
@@ -76,8 +75,8 @@ def _initial_weights(request: Request, pair: Pair) -> np.ndarray:
     return signal.samples
 
 
-def _check_method(request: Request, pair: Pair, state: StreamState) -> None:
-    asked = with_inputs(as_begun(request.method, state.method), pair.inputs) if request.method else state.method
+def _check_method(request: FilterCommand, pair: Pair, state: StreamState) -> None:
+    asked = as_begun(request.method, state.method)._with_inputs(pair.inputs) if request.method else state.method
     if asked != state.method:
         other = " with other options" if name_of(asked) == name_of(state.method) else ""
         raise InputError(
@@ -86,7 +85,7 @@ def _check_method(request: Request, pair: Pair, state: StreamState) -> None:
         )
 
 
-def _check_count(request: Request, pair: Pair, count: int, origin: str) -> None:
+def _check_count(request: FilterCommand, pair: Pair, count: int, origin: str) -> None:
     if count % pair.inputs:
         raise InputError(f"{origin} has {count:,} weights, which {pair.inputs} inputs cannot share. Check --input.")
     if request.taps not in (None, count // pair.inputs):

@@ -1,11 +1,11 @@
-"""Running statistics of a filtered recording, in a fixed number of stretches of time."""
+"""Running statistics of a filtered recording, in a fixed number of intervals of time."""
 
 import numpy as np
 
-MAX_STRETCHES = 1000
+MAX_INTERVALS = 1000
 MAX_REMOVED_DB = 200.0
 SIGNALS = ("input", "desired", "error")
-_SILENT = 1e-8  # of a loud stretch's power
+_SILENT = 1e-8  # of a loud interval's power
 
 
 def middle(values: np.ndarray) -> complex:
@@ -15,7 +15,7 @@ def middle(values: np.ndarray) -> complex:
 
 
 class Summary:
-    """`low` and `high` have a row for each of `SIGNALS`, and every array has a column for each stretch.
+    """`low` and `high` have a row for each of `SIGNALS`, and every array has a column for each interval.
 
     Powers are taken about a mean: the desired signal's over the whole recording, and the error's over the second half,
     when the filter has settled. `centre` is a level near the desired signal's mean. Of complex signals, `low` and
@@ -24,8 +24,8 @@ class Summary:
 
     def __init__(self, length: int, centre: complex = 0.0) -> None:
         self.length, self.centre = length, centre
-        self.stretch = -(-length // MAX_STRETCHES)
-        count = -(-length // self.stretch)
+        self.interval = -(-length // MAX_INTERVALS)
+        count = -(-length // self.interval)
         self.low, self.high = np.full((2, len(SIGNALS), count), np.nan)
         self.has_exponent = False
         self._done = 0
@@ -41,9 +41,9 @@ class Summary:
 
     def add(self, x: np.ndarray, y: np.ndarray, error: np.ndarray, exponent: np.ndarray | None) -> None:
         """Take in the next block. Samples whose error is not finite are left out."""
-        stretches = (self._done + np.arange(len(y))) // self.stretch
-        starts = np.flatnonzero(np.diff(stretches, prepend=-1))
-        touched, valid = stretches[starts], np.isfinite(error)
+        intervals = (self._done + np.arange(len(y))) // self.interval
+        starts = np.flatnonzero(np.diff(intervals, prepend=-1))
+        touched, valid = intervals[starts], np.isfinite(error)
         self._done += len(y)
 
         def accumulate(total: np.ndarray, values: np.ndarray) -> None:
@@ -69,12 +69,12 @@ class Summary:
             accumulate(self._exponent, np.nan_to_num(exponent))
 
     def centres(self, merged: int = 1) -> np.ndarray:
-        """The middle sample of each group of `merged` stretches."""
-        starts = np.arange(0, self.length, self.stretch * merged)
-        return (starts + np.minimum(starts + self.stretch * merged, self.length) - 1) / 2
+        """The middle sample of each group of `merged` intervals."""
+        starts = np.arange(0, self.length, self.interval * merged)
+        return (starts + np.minimum(starts + self.interval * merged, self.length) - 1) / 2
 
     def power_removed(self, merged: int) -> np.ndarray:
-        """The desired signal's power over the error's, in dB, for each group of `merged` stretches."""
+        """The desired signal's power over the error's, in dB, for each group of `merged` intervals."""
         desired, error = (_grouped(energy * self._sounding(), merged) for energy in self._energies())
         return np.where(desired > 0, _ratio_db(desired, error), np.nan)
 
@@ -94,7 +94,7 @@ class Summary:
         return float(self._log_ratio[kept].sum() / max(self._heard[kept].sum(), 1))
 
     def _energies(self) -> np.ndarray:
-        """Of the desired signal and of the error in each stretch, about their means."""
+        """Of the desired signal and of the error in each interval, about their means."""
         spans = self._sounding_from(0), self._sounding_from(0.5)
         means = np.array(
             [[sums[span].sum() / max(self._count[span].sum(), 1)] for sums, span in zip(self._sums, spans, strict=True)]
@@ -102,13 +102,13 @@ class Summary:
         return np.maximum(self._squares - 2 * (means.conj() * self._sums).real + np.abs(means) ** 2 * self._count, 0)
 
     def _sounding(self) -> np.ndarray:
-        """The stretches in which the desired signal is not next to zero."""
+        """The intervals in which the desired signal is not next to zero."""
         powers = np.nan_to_num(np.fmax(np.abs(self.low[1]), np.abs(self.high[1]))) ** 2
         return powers > _SILENT * np.quantile(powers, 0.9)
 
     def _sounding_from(self, fraction: float) -> np.ndarray:
-        stretches = np.flatnonzero(self._sounding())
-        return stretches[int(fraction * len(stretches)) :]
+        intervals = np.flatnonzero(self._sounding())
+        return intervals[int(fraction * len(intervals)) :]
 
 
 def _ratio_db(above: np.ndarray, below: np.ndarray) -> np.ndarray:

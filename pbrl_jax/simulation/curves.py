@@ -28,12 +28,12 @@ class Curves:
         return {name: array for name, array in vars(self).items() if name != "runs"}
 
     def record(self, method: int, trace: Mapping[str, np.ndarray], first: int, timeline: Timeline) -> None:
-        """Enter one method's values of shape (runs, blocks), for consecutive blocks from sample `first` on."""
+        """Enter one method's values of shape (runs, stretches), for consecutive stretches from sample `first` on."""
         deviation = trace["deviation"]
-        starts = first + timeline.block * np.arange(deviation.shape[1])
-        ends = np.minimum(starts + timeline.block, timeline.steps)
+        starts = first + timeline.stretch * np.arange(deviation.shape[1])
+        ends = np.minimum(starts + timeline.stretch, timeline.steps)
         points = starts // timeline.record_every
-        if timeline.record_every == timeline.block:
+        if timeline.record_every == timeline.stretch:
             for name, values in trace.items():
                 getattr(self, name)[method, :, points[0] : points[-1] + 1] = values
         else:
@@ -45,7 +45,7 @@ class Curves:
     def _gather(
         self, method: int, trace: Mapping[str, np.ndarray], starts: np.ndarray, ends: np.ndarray, timeline: Timeline
     ) -> None:
-        """Several blocks make a point."""
+        """Several stretches make a point."""
         points = starts // timeline.record_every
         kept = (ends % timeline.record_every == 0) | (ends == timeline.steps)
         spans = np.minimum(timeline.record_every, timeline.steps - points * timeline.record_every)

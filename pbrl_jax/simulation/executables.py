@@ -14,9 +14,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled, Wrapped
 
-from pbrl_jax.core.compiling import AROUND_A_KERNEL, FAST_TO_COMPILE, FAST_TO_RUN, Options, compile_with
+from pbrl_jax.core.compiling import FAST_TO_COMPILE, FAST_TO_RUN, Options, compile_with
 from pbrl_jax.core.types import PyTree
-from pbrl_jax.filters.compiled import kernel_of
 from pbrl_jax.scenarios.scenario import Data, Scenario
 from pbrl_jax.simulation import programs
 from pbrl_jax.simulation.oracle import Simulated
@@ -30,8 +29,8 @@ _INDEX = jax.ShapeDtypeStruct((), np.int32)
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class BatchExecutables:
     start: Future[Compiled]
-    advance: Future[Compiled] | None  # over whole blocks
-    finish: Future[Compiled] | None  # over the part of a block that ends the run
+    advance: Future[Compiled] | None  # over whole stretches
+    finish: Future[Compiled] | None  # over the part of a stretch that ends the run
 
 
 class Executables:
@@ -41,12 +40,13 @@ class Executables:
         self.plan, self.key, self.thread_safe = plan, key, True
         everywhere = NamedSharding(plan.mesh, PartitionSpec())
         self.scenario, self.filters = jax.device_put((scenario, [batch.filter for batch in plan.batches]), everywhere)
+        self._generator = {"generator": plan.backend.generator_for(plan.dtype)}
         with ThreadPoolExecutor(plan.cores) as self._pool:
             runs = self._sharded_by_run(jax.ShapeDtypeStruct((plan.tile,), np.int32))
             self.start, (sources, keys) = self._build(
-                programs.start_sources, FAST_TO_COMPILE, (self.scenario, key), (runs,)
+                programs.start_sources, FAST_TO_COMPILE, (self.scenario, key), (runs,), False, **self._generator
             )
-            sizes = {"blocks": plan.blocks, "block": plan.timeline.block}
+            sizes = {"stretches": plan.stretches, "stretch": plan.timeline.stretch, **self._generator}
             self.draw, (_, data) = self._build(
                 programs.draw_chunk, FAST_TO_RUN, (self.scenario, _INDEX, _INDEX), (sources,), donate=True, **sizes
             )
@@ -57,15 +57,15 @@ class Executables:
         self.batches = [by_key[_program_key(f)] for f in self.filters]
 
     def _build_batch(self, f: Simulated, keys: jax.ShapeDtypeStruct, data: Data) -> BatchExecutables:
-        sizes = {"taps": self.scenario.taps, "dtype": self.plan.dtype}
+        sizes = {"taps": self.scenario.taps, "dtype": self.plan.dtype, **self._generator}
         start, states = self._build(programs.start_filters, FAST_TO_COMPILE, (f,), (keys,), False, **sizes)
-        options = AROUND_A_KERNEL if self.plan.kernels and kernel_of(f) else FAST_TO_RUN
+        options = self.plan.backend.options_for(f, self.scenario.taps, self.plan.dtype)
 
         def advance(rest: int) -> Future[Compiled]:
-            static = {"rest": rest, "kept_taps": self.plan.kept_taps}
-            return self._build(programs.advance, options, (f, _INDEX), (states, data), True, **static)[0]
+            static = {"rest": rest, "kept_taps": self.plan.kept_taps, "backend": self.plan.backend}
+            return self._build(programs.run_chunk, options, (f, _INDEX), (states, data), True, **static)[0]
 
-        whole, rest = divmod(self.plan.timeline.steps, self.plan.timeline.block)
+        whole, rest = divmod(self.plan.timeline.steps, self.plan.timeline.stretch)
         return BatchExecutables(
             start=start, advance=advance(0) if whole else None, finish=advance(rest) if rest else None
         )
@@ -80,12 +80,11 @@ class Executables:
         **static: Hashable,
     ) -> tuple[Future[Compiled], PyTree]:
         """The program, and the shapes of its results. `donate` lets it reuse the memory of the first of `own`."""
-        jitted = _sharded(function, self.plan.mesh, len(shared), len(own), donate, kernels=self.plan.kernels, **static)
+        jitted = _sharded(function, self.plan.mesh, len(shared), len(own), donate, **static)
         lowered = jitted.lower(*shared, *own)
-        on_cpu = self.plan.mesh.devices.flat[0].platform == "cpu"
         if self.plan.workers > 1 and _NEEDS_ONE_THREAD.search(lowered.as_text()):
             self.thread_safe = False
-        compiled = self._pool.submit(compile_with, lowered, cpu_options if on_cpu else {})
+        compiled = self._pool.submit(compile_with, lowered, self.plan.backend.options(cpu_options))
         return compiled, self._sharded_by_run(lowered.out_info)
 
     def _sharded_by_run(self, shapes: PyTree) -> PyTree:

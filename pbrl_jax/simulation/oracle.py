@@ -4,11 +4,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from pbrl_jax.algorithm1 import lmp_coefficient
 from pbrl_jax.core.complex_numbers import squared_size
 from pbrl_jax.core.options import configurable, option
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Filter, Info
-from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS, lmp_coefficient
+from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS
+from pbrl_jax.filters.traits import Runnable, Traits
 
 
 @record
@@ -17,9 +19,17 @@ class OracleState:
 
 
 @configurable
-class OracleLmp:
+class OracleLmp(Runnable):
     step_size: float = option(1e-3, "rho", at_least=0)
     actions: tuple[float, ...] = option(PAPER_EXPONENTS, "the exponents to choose from", at_least=1, at_most=2)
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(sees_clean=True)
+
+    @property
+    def _class_name(self) -> str:
+        return "oracle"
 
     def init(self, key: Array, taps: int, weights: Array | None = None) -> OracleState:
         return OracleState(weights=jnp.zeros(taps) if weights is None else weights)

@@ -13,15 +13,15 @@ from pbrl_jax.core.complex_numbers import working_dtype
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.numerics import real_dtype
 from pbrl_jax.core.resources import host_memory
-from pbrl_jax.filters.compiled import kernel_of, kernels_on
-from pbrl_jax.filters.learned.windowed import LONGEST_BLOCK
+from pbrl_jax.engine.backend import Backend, backend_on
+from pbrl_jax.filters.traits import LONGEST_STRETCH
 from pbrl_jax.scenarios.scenario import Scenario
 from pbrl_jax.simulation.oracle import Simulated
 
 RUNS = "runs"  # the mesh's axis
 MAX_RUNS = 1_000_000
 MAX_STEPS = 1_000_000_000
-_BLOCKS = (LONGEST_BLOCK, 25, 20, 10, 5, 2, 1)
+_STRETCHES = (LONGEST_STRETCH, 25, 20, 10, 5, 2, 1)
 _FEWEST_POINTS, _MOST_POINTS = 200, 2000
 # A CPU tile is sized to its cache: wider ones spill, narrower ones pay XLA's cost per operation too often.
 _CPU_TILE_BYTES, _CPU_LANES = 4608 << 10, 32
@@ -43,7 +43,7 @@ class Batch:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Timeline:
     steps: int
-    block: int
+    stretch: int
     record_every: int
 
     @property
@@ -59,10 +59,10 @@ class Plan:
     cores: int
     workers: int  # threads, each with a tile of its own
     tile: int  # runs in one call of a program, over all devices
-    blocks: int  # per chunk
+    stretches: int  # per chunk
     families: list[list[int]]  # the methods that share a program
     batches: tuple[Batch, ...]
-    kernels: str | None  # the instruction set of the compiled kernels, or None for pure JAX
+    backend: Backend
     dtype: np.dtype  # of the data and the weights
     kept_taps: int  # the weights that are recorded: all or none
 
@@ -74,10 +74,10 @@ class Plan:
 
 def make_timeline(steps: int, record_every: int | None) -> Timeline:
     if record_every is not None:
-        block = max(size for size in range(1, _BLOCKS[0] + 1) if record_every % size == 0)
-        return Timeline(steps=steps, block=block, record_every=record_every)
-    block = next(size for size in _BLOCKS if size == 1 or steps // size >= _FEWEST_POINTS)
-    return Timeline(steps=steps, block=block, record_every=block * math.ceil(steps / block / _MOST_POINTS))
+        stretch = max(size for size in range(1, _STRETCHES[0] + 1) if record_every % size == 0)
+        return Timeline(steps=steps, stretch=stretch, record_every=record_every)
+    stretch = next(size for size in _STRETCHES if size == 1 or steps // size >= _FEWEST_POINTS)
+    return Timeline(steps=steps, stretch=stretch, record_every=stretch * math.ceil(steps / stretch / _MOST_POINTS))
 
 
 def make_plan(
@@ -89,23 +89,22 @@ def make_plan(
     cores: int,
     keeps_weights: bool = False,
 ) -> Plan:
-    platform, taps, dtype = devices[0].platform, scenario.taps, working_dtype(scenario.is_complex)
-    kernels = kernels_on(platform, scenario.is_complex)
+    backend, taps, dtype = backend_on(devices[0].platform), scenario.taps, working_dtype(scenario.is_complex)
     # JAX's one CPU device stands for all the cores. Where a user has made more, each stands for one.
-    workers = min(cores, runs) if platform == "cpu" and len(jax.local_devices(backend="cpu")) == 1 else 1
+    workers = min(cores, runs) if backend.is_cpu and len(jax.local_devices(backend="cpu")) == 1 else 1
     devices = devices[:runs]
     share = math.ceil(runs / (len(devices) * workers))
     families = _families(filters)
     sizes = [_state_bytes(filters[family[0]], taps, dtype) for family in families]
     sample_bytes = (taps + 2) * dtype.itemsize
     all_states = sum(size * len(family) for size, family in zip(sizes, families, strict=True))
-    least_per_run = _STATE_COPIES * (all_states + timeline.block * sample_bytes)
+    least_per_run = _STATE_COPIES * (all_states + timeline.stretch * sample_bytes)
     room = _device_room(devices, least_per_run)
     workers = min(workers, room // least_per_run)
     room //= workers
-    if platform == "cpu":
+    if backend.is_cpu:
         lanes = [min(max(_CPU_TILE_BYTES // size, 1), _CPU_LANES) for size in sizes]
-        if kernels and all(kernel_of(filters[family[0]]) for family in families):
+        if all(backend.kernel_for(filters[family[0]], taps, dtype) for family in families):
             # A kernel takes one run at a time, so long chunks spare it more than wide tiles.
             narrow = max(_CPU_CHUNK_BYTES // (_LONGEST_CHUNK * sample_bytes), 1)
         else:
@@ -126,10 +125,10 @@ def make_plan(
         cores=cores,
         workers=workers,
         tile=tile * len(devices),
-        blocks=min(max(chunk // timeline.block, 1), math.ceil(timeline.steps / timeline.block)),
+        stretches=min(max(chunk // timeline.stretch, 1), math.ceil(timeline.steps / timeline.stretch)),
         families=families,
         batches=tuple(batches),
-        kernels=kernels,
+        backend=backend,
         dtype=dtype,
         kept_taps=taps * keeps_weights,
     )

@@ -25,8 +25,8 @@ def workers(count: int) -> Iterator[list[Executor]]:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class _Stretch:
-    """The traces of every batch over `count` blocks from sample `first` on."""
+class _Scores:
+    """The traces of every batch over `count` stretches from sample `first` on."""
 
     first: int
     count: int
@@ -42,23 +42,23 @@ class _Tile:
         pairs = zip(executables.batches, executables.filters, strict=True)
         self.states = [batch.start.result()(f, keys) for batch, f in pairs]
 
-    def advance(self, first: int, length: int) -> list[_Stretch]:
+    def advance(self, first: int, length: int) -> list[_Scores]:
         # JAX's precision is a setting of each thread, and this runs in a worker.
         with jax.enable_x64(self._double):
             return self._advance(first, length)
 
-    def _advance(self, first: int, length: int) -> list[_Stretch]:
-        run, block = self._run, self._run.plan.timeline.block
+    def _advance(self, first: int, length: int) -> list[_Scores]:
+        run, stretch = self._run, self._run.plan.timeline.stretch
         self.sources, data = run.draw.result()(run.scenario, np.int32(first), np.int32(length), self.sources)
-        whole, rest = divmod(length, block)
-        stretches = []
+        whole, rest = divmod(length, stretch)
+        scores = []
         if whole:
             traces = self._advance_batches([batch.advance for batch in run.batches if batch.advance], whole, data)
-            stretches.append(_Stretch(first=first, count=whole, traces=traces))
+            scores.append(_Scores(first=first, count=whole, traces=traces))
         if rest:
             traces = self._advance_batches([batch.finish for batch in run.batches if batch.finish], whole, data)
-            stretches.append(_Stretch(first=first + whole * block, count=1, traces=traces))
-        return stretches
+            scores.append(_Scores(first=first + whole * stretch, count=1, traces=traces))
+        return scores
 
     def _advance_batches(self, programs: list[Future[Compiled]], count: int, data: Data) -> list[Trace]:
         traces = []
@@ -75,11 +75,11 @@ class RunGroup:
         self.plan, self.position, self._workers = executables.plan, 0, workers
         self.curves = blank_curves(runs, self.plan)
         self._tiles = [_Tile(executables, part) for part in self._split(runs.astype(np.int32))]
-        self._uncollected: list[tuple[int, Future[list[_Stretch]]]] = []
+        self._uncollected: list[tuple[int, Future[list[_Scores]]]] = []
 
     def advance(self) -> None:
         """Start the next chunk, and collect the one before while it runs."""
-        length = min(self.plan.blocks * self.plan.timeline.block, self.plan.timeline.steps - self.position)
+        length = min(self.plan.stretches * self.plan.timeline.stretch, self.plan.timeline.steps - self.position)
         earlier = len(self._uncollected)
         for index, tile in enumerate(self._tiles):
             worker = self._workers[index % len(self._workers)]
@@ -88,11 +88,11 @@ class RunGroup:
         self.collect(earlier)
 
     def collect(self, limit: int | None = None) -> None:
-        """Bring finished blocks to the host: the oldest `limit` lots, or all."""
-        for index, stretches in self._uncollected[:limit]:
+        """Bring finished stretches to the host: the oldest `limit` lots, or all."""
+        for index, scores in self._uncollected[:limit]:
             curves = self.curves.of_runs(slice(index * self.plan.tile, (index + 1) * self.plan.tile))
-            for stretch in stretches.result():
-                self._record(curves, stretch)
+            for scored in scores.result():
+                self._record(curves, scored)
         del self._uncollected[:limit]
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -118,13 +118,13 @@ class RunGroup:
         picks = np.minimum(np.arange(len(rows) + -len(rows) % self.plan.tile), len(rows) - 1)
         return [rows[part] for part in picks.reshape(-1, self.plan.tile)]
 
-    def _record(self, curves: Curves, stretch: _Stretch) -> None:
-        for batch, trace in zip(self.plan.batches, stretch.traces, strict=True):
+    def _record(self, curves: Curves, scored: _Scores) -> None:
+        for batch, trace in zip(self.plan.batches, scored.traces, strict=True):
             arrays = {name: np.asarray(array) for name, array in vars(trace).items()}
             for variant, method in enumerate(batch.members):
-                part = (slice(len(curves.runs)), variant, slice(stretch.count))
+                part = (slice(len(curves.runs)), variant, slice(scored.count))
                 own = {name: array[part] for name, array in arrays.items()}
-                curves.record(method, own, stretch.first, self.plan.timeline)
+                curves.record(method, own, scored.first, self.plan.timeline)
 
 
 def _row_layout(arrays: Mapping[str, jax.Array | np.ndarray]) -> dict[str, tuple[tuple[int, ...], np.dtype]]:

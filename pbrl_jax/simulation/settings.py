@@ -10,6 +10,7 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr
 
 from pbrl_jax import __version__
+from pbrl_jax.compat.former_labels import relabelled
 from pbrl_jax.core.types import Json
 from pbrl_jax.filters.base import Filter
 from pbrl_jax.filters.registry import is_built_in
@@ -29,7 +30,8 @@ def describe(value: object) -> Json:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if dataclasses.is_dataclass(value):
-        fields = {field.name: describe(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        names = [field.name for field in dataclasses.fields(value) if "label" not in field.metadata]
+        fields = {name: describe(getattr(value, name)) for name in names}
         code = {f"{name}_code": fingerprint(getattr(value, name)) for name in fields if is_code(getattr(value, name))}
         return {"kind": type(value).__name__, **fields, **code}
     if isinstance(value, tuple | list):
@@ -59,15 +61,19 @@ def versions() -> dict[str, str]:
     return {"pbrl_jax": __version__, "python": platform.python_version(), **libraries}
 
 
-def first_difference(stored: Json, asked: Json, path: str = "") -> str:
+def first_difference(stored: Json, asked: Json) -> str:
     """Where two descriptions disagree, in words; empty if nowhere. An option that one of them lacks is passed over."""
+    return _first_difference(relabelled(stored, asked), asked, "")
+
+
+def _first_difference(stored: Json, asked: Json, path: str) -> str:
     if isinstance(stored, dict) and isinstance(asked, dict):
         pairs = [(f"{path}.{name}".lstrip("."), stored[name], asked[name]) for name in asked if name in stored]
     elif isinstance(stored, list) and isinstance(asked, list) and len(stored) == len(asked):
         pairs = [(f"{path}[{index}]", *pair) for index, pair in enumerate(zip(stored, asked, strict=True))]
     else:
         return "" if stored == asked else f"{path} was {str(stored)[:60]}, not {str(asked)[:60]}"
-    return next(filter(None, (first_difference(old, new, name) for name, old, new in pairs)), "")
+    return next(filter(None, (_first_difference(old, new, name) for name, old, new in pairs)), "")
 
 
 def _function_digest(function: Callable[..., object]) -> str:

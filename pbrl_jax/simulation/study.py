@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 import jax
 import numpy as np
@@ -17,10 +18,9 @@ from pbrl_jax.core.resources import all_cores
 from pbrl_jax.core.rules import refuse_tracers, whole_number
 from pbrl_jax.core.types import Json
 from pbrl_jax.filters.base import Filter
-from pbrl_jax.filters.compiled import kernel_of
 from pbrl_jax.filters.contract import outline
-from pbrl_jax.filters.frequency.block_filter import with_inputs
-from pbrl_jax.filters.registry import METHODS, is_built_in, make, name_of
+from pbrl_jax.filters.registry import default_named, is_built_in, make, name_of
+from pbrl_jax.filters.traits import Runnable
 from pbrl_jax.scenarios import Scenario
 from pbrl_jax.scenarios.scenario import seed_key
 from pbrl_jax.simulation import processes
@@ -29,7 +29,7 @@ from pbrl_jax.simulation.compiled_random import input_kernel
 from pbrl_jax.simulation.curves import Curves, blank_curves
 from pbrl_jax.simulation.executables import Executables
 from pbrl_jax.simulation.fingerprints import fingerprint, is_optimizer
-from pbrl_jax.simulation.oracle import OracleLmp, Simulated
+from pbrl_jax.simulation.oracle import Simulated
 from pbrl_jax.simulation.plan import (
     MAX_RUNS,
     MAX_STEPS,
@@ -111,9 +111,11 @@ class Study:
 
     @property
     def versions(self) -> dict[str, str]:
-        used = {kernel_of(batch.filter) for batch in self.plan.batches} | {input_kernel(self.scenario), "threefry"}
-        names = ", ".join(sorted(filter(None, used)))
-        return versions() | {"kernels": f"{self.plan.kernels}: {names}" if self.plan.kernels else "none"}
+        backend, dtype = self.plan.backend, self.plan.dtype
+        kernels = (backend.kernel_for(batch.filter, self.scenario.taps, dtype) for batch in self.plan.batches)
+        drawing = {input_kernel(self.scenario), "threefry"} if backend.generator_for(dtype) else set()
+        names = ", ".join(sorted(filter(None, {kernel.name for kernel in kernels if kernel} | drawing)))
+        return versions() | {"kernels": f"{backend.instruction_set}: {names}" if names else "none"}
 
     def run(self, checkpoint: Folder | None = None, progress: Progress | None = None) -> Result:
         store = None if checkpoint is None else Checkpoint(Path(checkpoint), self.settings, jax.process_index())
@@ -188,7 +190,7 @@ def prepare(
         raise InputError(f'scenario must be a Scenario, such as scenarios.paper("sparse"), not {scenario!r}.')
     inputs = 1 if scenario.input.is_delay_line else scenario.taps
     labelled = as_first_meant(_labelled(methods), earlier) if earlier else _labelled(methods)
-    filters = {label: with_inputs(as_filter(method), inputs) for label, method in labelled.items()}
+    filters = {label: as_filter(method)._with_inputs(inputs) for label, method in labelled.items()}
     refuse_tracers((scenario, *filters.values()), "simulate")
     runs, steps = whole_number("runs", runs, 1, MAX_RUNS), whole_number("steps", steps, 1, MAX_STEPS)
     if runs < jax.process_count():
@@ -220,15 +222,15 @@ def prepare(
 
 
 def as_filter(method: Method) -> Simulated:
-    return method if isinstance(method, OracleLmp) else make(method)
+    return method if isinstance(method, Runnable) and method._traits.sees_clean else make(cast(str | Filter, method))
 
 
 def label_of(method: Method) -> str:
     """A name as it was typed; for a filter, its name with the options that differ from the defaults."""
     if isinstance(method, str):
         return method
-    name = "oracle" if isinstance(method, OracleLmp) else name_of(method)
-    defaults = {each.name: each.value for each in settings(METHODS[name].default)} if name in METHODS else {}
+    name = name_of(method)
+    defaults = {each.name: each.value for each in settings(default)} if (default := default_named(name)) else {}
     changed = [each for each in settings(method) if defaults.get(each.name, each.value) != each.value]
     options = ",".join(f"{each.name}={_shown(each.value)}" for each in changed)
     return f"{name}:{options}" if options else name

@@ -12,11 +12,10 @@ from pbrl_jax.core.errors import InputError, unknown_name
 from pbrl_jax.core.resources import host_memory
 from pbrl_jax.core.rules import refuse_tracers, whole_number
 from pbrl_jax.filters.base import MAX_TAPS, Filter
-from pbrl_jax.filters.frequency.block_filter import BlockFilter, with_inputs
 from pbrl_jax.filters.registry import make, name_of
+from pbrl_jax.filters.wrappers.intercept import new_means
 from pbrl_jax.stream import arguments
 from pbrl_jax.stream.delay_lines import are_delay_lines
-from pbrl_jax.stream.intercept import new_means
 from pbrl_jax.stream.result import Run
 from pbrl_jax.stream.saturation import warn_of_level
 from pbrl_jax.stream.state import StreamState, begin, check_fit, check_precision, layout, wrap_state
@@ -97,25 +96,23 @@ def history_shape(state: StreamState, samples: int, record_every: int) -> tuple[
 
 
 def _for_these_inputs(f: Filter, x: np.ndarray, y: np.ndarray, inputs: int, state: StreamState | None) -> Filter:
-    """A frequency-domain filter must know the delay lines. In regressors that are none, each column is an input."""
-    if not isinstance(f, BlockFilter):
+    """A filter that takes signals must know the delay lines. In regressors that are none, each column is an input."""
+    if not f._traits.signals:
         return f
     if isinstance(state, StreamState):
-        return with_inputs(f, getattr(state.method, "inputs", 1))
+        return f._with_inputs(state.method._traits.signals)
     has_regressors = x.ndim > y.ndim and inputs == 1
-    return with_inputs(f, x.shape[-1] if has_regressors and not are_delay_lines(x, 1) else inputs)
+    return f._with_inputs(x.shape[-1] if has_regressors and not are_delay_lines(x, 1) else inputs)
 
 
 def _check_delay_lines(state: StreamState, x: np.ndarray, y: np.ndarray, inputs: int) -> None:
-    f = state.method
-    if not isinstance(f, BlockFilter):
+    f, signals = state.method, state.method._traits.signals
+    if not signals:
         return
     if x.ndim == y.ndim or inputs > 1:
-        if inputs != f.inputs:
-            raise InputError(
-                f"This {name_of(f)} was begun for {f.inputs} inputs, not {inputs}. Pass inputs={f.inputs}."
-            )
-    elif not are_delay_lines(x, f.inputs, state.delay_line if state.samples else None):
+        if inputs != signals:
+            raise InputError(f"This {name_of(f)} was begun for {signals} inputs, not {inputs}. Pass inputs={signals}.")
+    elif not are_delay_lines(x, signals, state.delay_line if state.samples else None):
         raise InputError(
             f"{name_of(f)} takes these regressors for delay lines, but a row is not the last one moved on by a tap, "
             f'newest sample first. Pass the signal itself, or start with "{name_of(f)}:inputs={state.taps}".'

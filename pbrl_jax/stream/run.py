@@ -129,10 +129,14 @@ def _filter_in_pieces(request: Request) -> Run:
     )
     size = piece_size(request)
     for start in range(0, y.shape[-1], size):
-        span = (slice(None),) * (y.ndim - 1) + (slice(start, start + size),)
+        where = (slice(None),) * (y.ndim - 1) + (slice(start, start + size),)
         row = state.samples // every - request.state.samples // every
-        state, part = filter_piece(request, span, state)
-        whole.prediction[span], whole.exponent[span], whole.adapted[span] = part.prediction, part.exponent, part.adapted
+        state, part = filter_piece(request, where, state)
+        whole.prediction[where], whole.exponent[where], whole.adapted[where] = (
+            part.prediction,
+            part.exponent,
+            part.adapted,
+        )
         whole.history[..., row : row + part.history.shape[-2], :] = part.history
     return Run(
         prediction=whole.prediction,

@@ -16,8 +16,8 @@ from pbrl_jax.core.numerics import real_dtype
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Filter, FilterState
 from pbrl_jax.filters.contract import outline
-from pbrl_jax.filters.registry import name_of
-from pbrl_jax.stream.intercept import Means, SignalMeans
+from pbrl_jax.filters.registry import model_of, name_of
+from pbrl_jax.filters.wrappers.intercept import Means, SignalMeans
 
 
 @record
@@ -108,7 +108,7 @@ def wrap_state(f: Filter, filter_state: FilterState) -> StreamState:
 
 def check_fit(f: Filter, state: StreamState) -> None:
     """Numbers such as the step size may change between blocks. The method and its sizes may not."""
-    if f is not state.method and name_of(f) != name_of(state.method):
+    if f is not state.method and model_of(f) != model_of(state.method):
         raise InputError(
             f"This state was made by {name_of(state.method)}, not {name_of(f)}. "
             "Carry on with state.method, or start anew with weights=state.weights."

@@ -17,8 +17,8 @@ import xlwt
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.io.signals.files import read_signal
 from pbrl_jax.io.sources import input_file
+from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.pair import open_pair
-from pbrl_jax.recording.request import Request
 
 U, Y = np.random.default_rng(0).uniform(1, 9, (2, 40)).round(3)  # each could be taken for thousands
 TABLE = pd.DataFrame({"u": U, "y": Y})
@@ -28,7 +28,7 @@ SHEET = [[], ["Bench 2"], [], [None, "time", "u", "y"], [None, "s", "V", "V"], *
 
 
 def read(path, **options):
-    return np.column_stack(next(open_pair(Request(files=(path,), **options)).blocks(10**6)))
+    return np.column_stack(next(open_pair(FilterCommand(files=(path,), **options)).blocks(10**6)))
 
 
 def save_book(path, **sheets):

@@ -16,8 +16,8 @@ import pbrl_jax as pj
 from pbrl_jax.core.options import settings as options_of
 from pbrl_jax.filters.registry import METHODS
 from pbrl_jax.io.tables import samples, table, text
+from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.pair import open_pair
-from pbrl_jax.recording.request import Request
 from pbrl_jax.scenarios.parts import INPUTS, NOISES, SYSTEMS
 
 LONG = int(os.environ.get("PBRL_JAX_FUZZ_EXAMPLES", 0))
@@ -101,7 +101,7 @@ def folder(tmp_path_factory):
 
 def outcome(path, **options):
     try:
-        pair = open_pair(Request(files=(path,), **options))
+        pair = open_pair(FilterCommand(files=(path,), **options))
     except pj.InputError as error:
         return str(error)
     return np.column_stack(next(pair.blocks(10**6))), pair.notes, pair.y.locate(pair.length - 1)

@@ -8,8 +8,8 @@ import pytest
 
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.io.signals.files import read_signal
+from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.pair import open_pair
-from pbrl_jax.recording.request import Request
 
 U, Y = np.round(np.random.default_rng(0).normal(size=(2, 30)) * [[1500], [2]], 4)
 
@@ -106,7 +106,7 @@ UNNAMED = {
 def read(tmp_path, content, inputs=(), desired=None, **options):
     path = tmp_path / "table.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    pair = open_pair(Request(files=(path,), inputs=inputs, desired=desired, **options))
+    pair = open_pair(FilterCommand(files=(path,), inputs=inputs, desired=desired, **options))
     ((x, y),) = pair.blocks(10**6)
     return np.column_stack([x, y]), pair
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.pair import open_pair
-from pbrl_jax.recording.request import Request
 
 U, Y = np.random.default_rng(0).normal(size=(2, 200)).round(4)
 MINUTES, DAYS = (pd.date_range("2024-01-30 22:30", periods=200, freq=step) for step in ("min", "D"))
@@ -27,7 +27,7 @@ STAMPS = {
 
 
 def read(path):
-    pair = open_pair(Request(files=(path,)))
+    pair = open_pair(FilterCommand(files=(path,)))
     return np.column_stack(next(pair.blocks(10**6))), " ".join(pair.notes), pair
 
 

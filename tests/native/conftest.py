@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from pbrl_jax.core.compiling import stream_jit
+from pbrl_jax.engine import advance
 from pbrl_jax.native import library
 
 SETS = library.supported_instruction_sets() or [None]
@@ -25,3 +27,18 @@ def switched_on(name, monkeypatch):
     monkeypatch.setenv(library.SWITCH, name)
     assert library.instruction_set() == name
     return name
+
+
+@pytest.fixture
+def called(monkeypatch):
+    """The names of the kernels in the programs that this test traces. Agreement means nothing if both sides are JAX."""
+    names, call = [], library.call
+
+    def spy(instruction_set, kernel, *arguments):
+        names.append(kernel)
+        return call(instruction_set, kernel, *arguments)
+
+    monkeypatch.setattr(library, "call", spy)
+    # A fresh function has no cached programs, so each is traced again.
+    monkeypatch.setattr(advance, "_unfused", stream_jit(lambda *arguments: advance.advance(*arguments)))
+    return names

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from unittest import mock
 
 import jax
 import numpy as np
@@ -9,7 +10,9 @@ import pytest
 
 import pbrl_jax as pj
 from pbrl_jax.core.records import named_leaves
-from pbrl_jax.filters import compiled
+from pbrl_jax.engine.backend import Backend
+from pbrl_jax.engine.by_kernel import KernelCall
+from pbrl_jax.engine.samples import Samples
 
 pytestmark = pytest.mark.usefixtures("optimized")
 # Before the window has any sample, while it fills, as it becomes full, and where the rings wrap.
@@ -49,7 +52,13 @@ CASES = [
     ("pbrl-lookahead:actions=2,1,1.2,1.4,1.6,1.7,1.8,n_features=19,loss_scale=900,veto=0.5,loss_cap=0.2", 7),
 ]
 step = jax.jit(lambda f, state, x, y: f.step(state, x, y))
-run = jax.jit(compiled.run, static_argnames=("kernels", "records", "block"))
+
+
+@functools.partial(jax.jit, static_argnames=("kernels", "block"))
+def run(kernels, f, states, samples, block):
+    kernel = Backend("cpu", kernels).kernel_for(f, states.weights.shape[-1], np.dtype("f"))
+    with mock.patch.object(Samples, "stretch", block):
+        return KernelCall(kernels, kernel).over_samples(f, states, samples)
 
 
 def data(taps):
@@ -76,8 +85,8 @@ def by_kernel(kernels, f, states, xs, ys, count, block):
     """One run for each of `states`, with its own samples."""
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves)[:, None], *states)
     plan = np.int32([count, 0, xs.shape[-1], 0, count])
-    samples = compiled.Samples(x=xs.reshape(len(xs), -1), y=ys, active=None, plan=plan)
-    results = run(kernels, f, stacked, samples, records=1, block=block)
+    samples = Samples(rows=1, x=xs.reshape(len(xs), -1), y=ys, active=None, plan=plan)
+    results = run(kernels, f, stacked, samples, block=block)
     return [jax.tree.map(lambda leaf, i=i: np.asarray(leaf)[i, 0], results) for i in range(len(states))]
 
 
@@ -155,9 +164,9 @@ def test_a_state_that_does_not_fit_is_refused_at_the_border(field, value, words,
     state, (xs, ys) = dataclasses.replace(trajectory(RESTLESS, 7)[0][0], **{field: value}), data(7)
     plan = np.int32([5, 0, 7, 0, 5]) if field != "weights" else np.int32([5, 0, 8, 0, 5])
     stacked = jax.tree.map(lambda leaf: np.asarray(leaf)[None, None], state)
-    samples = compiled.Samples(x=xs[:5].reshape(1, -1), y=ys[None, :5], active=None, plan=plan)
+    samples = Samples(rows=1, x=xs[:5].reshape(1, -1), y=ys[None, :5], active=None, plan=plan)
     with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match=words):
-        jax.block_until_ready(run(kernels, pj.make(RESTLESS), stacked, samples, records=1, block=50))
+        jax.block_until_ready(run(kernels, pj.make(RESTLESS), stacked, samples, block=50))
 
 
 @pytest.mark.parametrize(
@@ -171,6 +180,6 @@ def test_a_state_that_does_not_fit_is_refused_at_the_border(field, value, words,
 )
 def test_a_plan_that_leaves_its_buffers_is_refused(plan, words, kernels):
     stacked = jax.tree.map(lambda leaf: np.asarray(leaf)[None, None], trajectory(LMP, 7)[0][0])
-    samples = compiled.Samples(x=np.zeros((1, 35), "f"), y=np.zeros((1, 5), "f"), active=None, plan=np.int32(plan))
+    samples = Samples(rows=1, x=np.zeros((1, 35), "f"), y=np.zeros((1, 5), "f"), active=None, plan=np.int32(plan))
     with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match=words):
-        jax.block_until_ready(run(kernels, pj.make(LMP), stacked, samples, records=1, block=1))
+        jax.block_until_ready(run(kernels, pj.make(LMP), stacked, samples, block=1))

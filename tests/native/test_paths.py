@@ -9,7 +9,7 @@ import pytest
 
 import pbrl_jax as pj
 from pbrl_jax.cli.app import main
-from pbrl_jax.filters import compiled
+from pbrl_jax.engine.backend import Backend, backend_on
 from pbrl_jax.native import library
 from pbrl_jax.simulation import checkpoint, plan
 
@@ -61,7 +61,7 @@ def test_a_checkpoint_resumes_on_the_other_path(order, best_kernels, monkeypatch
 @pytest.mark.parametrize(
     "method", ["lmp:step_size=0.02", "pbrl:step_size=0.02,state_width=30,initial_tilt=0", "pbrl-lookahead"]
 )
-def test_a_stream_agrees_and_is_the_same_however_it_is_cut(method, best_kernels, monkeypatch):
+def test_a_stream_agrees_and_is_the_same_however_it_is_cut(method, best_kernels, monkeypatch, called):
     adapt = np.arange(700) % 90 < 70
     whole, state, pieces = pj.run(method, X, Y, taps=3, adapt=adapt, record_every=40), None, []
     edges = [0, 1, 2, 39, 40, 333, 333, 700]
@@ -69,6 +69,7 @@ def test_a_stream_agrees_and_is_the_same_however_it_is_cut(method, best_kernels,
         pieces.append(pj.run(method, X[span], Y[span], taps=3, adapt=adapt[span], record_every=40, state=state))
         state = pieces[-1].state
     both = pj.run_channels(method, X, [-Y, Y], taps=3, adapt=adapt, record_every=40)
+    assert len(called) == 2  # for one channel and for two
     monkeypatch.setenv(library.SWITCH, "0")
     plain = pj.run(method, X, Y, taps=3, adapt=adapt, record_every=40)
     for name in ("error", "exponent", "weight_history"):
@@ -93,8 +94,10 @@ def test_what_a_kernel_lacks_takes_the_jax_path(best_kernels, float64):
     schedule = optax.constant_schedule(0.01)
     others = [pj.make("lmp", step_size=schedule), pj.make("pbrl", relaxation=schedule), pj.make("td0:optimizer=adam")]
     others += [pj.make("pbrl-lookahead:discount=0.5"), type(pj.make("pbrl"))(agent=Mine())]
-    assert not any(map(compiled.kernel_of, others))
-    assert compiled.kernels_on("cpu") is None
+    others += [pj.configurable(type("Changed", (type(pj.make("rls")),), {}))()]
+    kernels = [Backend("cpu", best_kernels).kernel_for(f, 7, np.dtype("f")) for f in [pj.make("pbrl"), *others]]
+    assert kernels[0].name == "algorithm1" and not any(kernels[1:])
+    assert backend_on("cpu").instruction_set is None
     assert pj.simulate("lmp", SCENARIO, runs=1, steps=5).versions["kernels"] == "none"
 
 

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from pbrl_jax.io.sources.source import reblock
 from pbrl_jax.recording.delay import BLOCK, DelayEstimator
-from pbrl_jax.recording.summary import MAX_STRETCHES, Summary
+from pbrl_jax.recording.summary import MAX_INTERVALS, Summary
 
 H = [1, 0.5, -0.2]
 
@@ -45,7 +45,7 @@ def test_unrelated_bursts_have_no_delay():
 
 
 def test_summary_of_blocks_equals_that_of_the_whole():
-    x, y, error, exponent = np.random.default_rng(0).normal(size=(4, 7 * MAX_STRETCHES))
+    x, y, error, exponent = np.random.default_rng(0).normal(size=(4, 7 * MAX_INTERVALS))
     error[100] = np.nan
     summary = Summary(len(x))
     for start in range(0, len(x), 333):

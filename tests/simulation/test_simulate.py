@@ -8,7 +8,7 @@ import pytest
 
 import pbrl_jax as pj
 from pbrl_jax.core import compiling
-from pbrl_jax.filters import compiled
+from pbrl_jax.engine.backend import backend_on
 from pbrl_jax.filters.registry import METHODS
 from pbrl_jax.simulation import plan, programs, run_group, study
 from pbrl_jax.simulation.metrics import summarize
@@ -129,13 +129,25 @@ def test_a_users_lapack_call_runs_in_one_thread(monkeypatch):
 @pytest.mark.parametrize("name", METHODS)
 def test_a_chunk_lowers_for_cuda_with_no_host_call_and_full_precision(name):
     prepared, count = prepare(name, pj.scenarios.paper(), runs=2, steps=40_000, seed=0), np.int32(1)
-    scenario, f, kernels = prepared.scenario, prepared.plan.batches[0].filter, compiled.kernels_on("gpu")
+    scenario, f, backend = prepared.scenario, prepared.plan.batches[0].filter, backend_on("gpu")
 
     def chunk(runs):
-        sources, keys = programs.start_sources(scenario, prepared.key, runs, kernels=kernels)
-        states = programs.start_filters(f, keys, taps=100, dtype=np.float32, kernels=kernels)
-        _, data = programs.draw_chunk(scenario, count, count, sources, blocks=2, block=50, kernels=kernels)
-        return programs.advance(f, count, states, data, rest=0, kept_taps=0, kernels=kernels)[1].deviation
+        sources, keys = programs.start_sources(
+            scenario, prepared.key, runs, generator=backend.generator_for(prepared.plan.dtype)
+        )
+        states = programs.start_filters(
+            f, keys, taps=100, dtype=np.float32, generator=backend.generator_for(prepared.plan.dtype)
+        )
+        _, data = programs.draw_chunk(
+            scenario,
+            count,
+            count,
+            sources,
+            stretches=2,
+            stretch=50,
+            generator=backend.generator_for(prepared.plan.dtype),
+        )
+        return programs.run_chunk(f, count, states, data, rest=0, kept_taps=0, backend=backend)[1].deviation
 
     runs = np.arange(2, dtype=np.int32)
     module = jax.export.export(jax.jit(chunk), platforms=["cuda"])(runs).mlir_module()

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 import pbrl_jax as pj
 from pbrl_jax.filters.registry import METHODS
-from pbrl_jax.stream.intercept import Centred
+from pbrl_jax.filters.wrappers.intercept import Centred
 
 H = np.array([1, 0.5, -0.2])
 X, OTHER, NOISE = np.random.default_rng(0).normal(size=(3, 6000))

@@ -5,19 +5,20 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from pbrl_jax.agents.base import greedy
 from pbrl_jax.agents.every_action import EveryActionAgent, EveryActionState
 from pbrl_jax.core.branching import select
 from pbrl_jax.core.constructors import constructor
-from pbrl_jax.core.numerics import new_clock, tick
+from pbrl_jax.core.numerics import greedy, new_clock, tick
 from pbrl_jax.core.options import Schedule, configurable, option, replace_options
 from pbrl_jax.core.records import record
 from pbrl_jax.core.scan import stacked_scan
 from pbrl_jax.filters.auto import influence, learning, screening, steady, tracker, whitening
 from pbrl_jax.filters.base import Info
-from pbrl_jax.filters.real_pairs import RealPairs
+from pbrl_jax.filters.traits import Traits
+from pbrl_jax.filters.wrappers.real_pairs import RealOnly
 
 _PLAIN_START = 16  # samples before the agent's values mean anything
+_MOST_FUSED = 1024  # weights; larger matrix products are slow inside one operation
 _LARGEST = 1e30  # larger values are learned from as this, which leaves float32 room for sums
 _ROUNDING = 1e-7  # times |y|: no error counts as smaller
 # These spread the two parts of the agent's state over about one kernel width.
@@ -36,7 +37,7 @@ class AutoState:
 
 
 @configurable
-class Auto(RealPairs[AutoState]):
+class Auto(RealOnly[AutoState]):
     policy: str = option(
         "learned",
         "greedy takes the lowest immediate loss; fixed always takes p = 2 and gain 1",
@@ -44,6 +45,12 @@ class Auto(RealPairs[AutoState]):
     )
     # One sample's loss is mostly noise, and only its mean is right. A cap or a veto would bias that mean.
     agent: EveryActionAgent = EveryActionAgent(n_features=32, relaxation=0.04, loss_cap=1e3, veto=1e3)
+
+    @property
+    def _traits(self) -> Traits:
+        # A step is hundreds of tiny operations. A schedule or a subclass is the user's code, which could hold anything.
+        is_known = type(self) is Auto and not callable(self.agent.relaxation)
+        return Traits(most_fused=is_known * _MOST_FUSED)
 
     def _init(self, key: Array, weights: Array) -> AutoState:
         return AutoState(

@@ -21,7 +21,16 @@ from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import configurable, option
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Filter, State
-from pbrl_jax.filters.statistics import Level, energy_of, new_level, reciprocal, track_level
+from pbrl_jax.filters.statistics import (
+    LEVEL_JUMP,
+    LEVEL_MEMORY,
+    SILENCE,
+    Level,
+    energy_of,
+    new_level,
+    reciprocal,
+    track_level,
+)
 
 
 @record
@@ -33,6 +42,7 @@ class _Constants:
 
 
 CONSTANTS = _Constants()
+KERNEL_CONSTANTS = vars(CONSTANTS) | {"silence": SILENCE, "level_memory": float(LEVEL_MEMORY), "level_jump": LEVEL_JUMP}
 REGULARIZATION = "delta of the first P = I / delta, as a share of x's power; a tenth of it is never forgotten"
 
 

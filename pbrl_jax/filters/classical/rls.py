@@ -6,7 +6,8 @@ from pbrl_jax.core.constructors import constructor
 from pbrl_jax.core.options import configurable, option, replace_options
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Info
-from pbrl_jax.filters.classical.least_squares import Inverse, LeastSquares, new_inverse
+from pbrl_jax.filters.classical.least_squares import KERNEL_CONSTANTS, Inverse, LeastSquares, new_inverse
+from pbrl_jax.native.kernel import Kernel
 
 
 @record
@@ -18,6 +19,9 @@ class RlsState:
 @configurable
 class Rls(LeastSquares[RlsState]):
     forgetting: float = option(0.999, "lambda; keep 1 / (1 - lambda) well above the taps", above=0, at_most=1)
+
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        return None if is_complex else Kernel("rls", KERNEL_CONSTANTS)
 
     def _init(self, key: Array, weights: Array) -> RlsState:
         return RlsState(weights=weights, inverse=new_inverse(weights))

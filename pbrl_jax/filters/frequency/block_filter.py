@@ -5,11 +5,13 @@ Each sample is predicted with the weights of the last whole block, so the output
 
 import abc
 import dataclasses
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from typing import Generic, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from pbrl_jax.core.branching import select, unless_idle
 from pbrl_jax.core.errors import InputError
@@ -18,8 +20,10 @@ from pbrl_jax.core.options import configurable, option
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import MAX_TAPS, Filter, Info
 from pbrl_jax.filters.frequency.partitions import Partitions, padded
+from pbrl_jax.filters.traits import Traits
 
 Memory = TypeVar("Memory")
+Result = TypeVar("Result")
 
 # 8 ms at 16 kHz. Half of it is worse under double talk, and twice is worse in a room that outlasts the taps.
 _USUAL_BLOCK, _MOST_TAPS_FOR_USUAL = 128, 2048
@@ -42,6 +46,20 @@ class BlockState(Generic[Memory]):
     memory: Memory
 
 
+@record
+class Signals:
+    """Buffers of a fixed size, of which the first `count` samples are new."""
+
+    x: Array  # (inputs, samples)
+    y: Array
+    heard: Array
+    count: Array
+
+
+# The engine's loop over blocks. It gives the new state, the predictions, and whatever else it records.
+BlockLoop = Callable[["BlockFilter", BlockState, Signals], tuple[BlockState, Array, Result]]
+
+
 @configurable
 class BlockFilter(Filter[BlockState[Memory]]):
     block_size: int | None = option(
@@ -54,6 +72,26 @@ class BlockFilter(Filter[BlockState[Memory]]):
     inputs: int = option(
         1, "the delay lines that make up a regressor; `run` and `simulate` set it", at_least=1, at_most=MAX_TAPS
     )
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(signals=self.inputs)
+
+    def _with_inputs(self, inputs: int) -> Self:
+        # One that has been told stays as it is.
+        return dataclasses.replace(self, inputs=inputs) if self.inputs == 1 < inputs else self
+
+    def _take_signals(
+        self, state: BlockState[Memory], signals: Signals, loop: BlockLoop[Result]
+    ) -> tuple[BlockState[Memory], Array, Result]:
+        """Where a wrapper comes between the engine's loop and the signals."""
+        return loop(self, state, signals)
+
+    def with_weights(self, state: BlockState[Memory], weights: ArrayLike) -> BlockState[Memory]:
+        """The memory begins anew, since what it holds against the old weights would outvote the new ones."""
+        moved = super().with_weights(state, weights)
+        fresh = self._new_memory(self.partitions(moved.weights), moved.weights)
+        return dataclasses.replace(moved, memory=select(jnp.all(moved.weights == state.weights), state.memory, fresh))
 
     def block_length(self, weights: int) -> int:
         """The samples between updates, for this many weights over all inputs."""
@@ -111,13 +149,3 @@ class BlockFilter(Filter[BlockState[Memory]]):
     @abc.abstractmethod
     def _learn(self, cut: Partitions, memory: Memory, block: Block) -> tuple[Array, Memory]:
         """The next block's weights, and the new memory."""
-
-
-Method = TypeVar("Method")
-
-
-def with_inputs(f: Method, inputs: int) -> Method:
-    """`f` for regressors that are this many delay lines. It stays as it is if it needs no telling, or has been told."""
-    if isinstance(f, BlockFilter) and f.inputs == 1 < inputs:
-        return dataclasses.replace(f, inputs=inputs)
-    return f

@@ -41,7 +41,7 @@ class FdkfMemory:
 
 @configurable
 class Fdkf(BlockFilter[FdkfMemory]):
-    def _kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
         block = self.block_length(taps)
         fits = self.inputs == 1 and not is_complex and block.bit_count() == 1 and block >= _SHORTEST_IN_KERNEL
         return Kernel("fdkf", jax.tree.map(float, CONSTANTS)) if fits else None

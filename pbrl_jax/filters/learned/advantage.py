@@ -8,13 +8,13 @@ from jax import Array
 
 from pbrl_jax.agents.base import Agent
 from pbrl_jax.agents.per_action import PerActionAgent
+from pbrl_jax.algorithm1 import LmpStep, lmp_coefficient, lmp_step, log_step, posterior_loss
 from pbrl_jax.core.constructors import constructor
 from pbrl_jax.core.numerics import log10_square
 from pbrl_jax.core.options import Schedule, configurable, option, replace_options
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.learned.algorithm1 import log_step, posterior_loss
 from pbrl_jax.filters.learned.windowed import View, WindowedLmp
-from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS, lmp_coefficient
+from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS
 
 _LOSS_SCALE = 80.0  # times the root of the taps, which put the losses on the scale of Q_0 from 16 taps to 400
 _LARGEST_SURPRISE = 3.0  # decades of power above the typical residual
@@ -47,7 +47,7 @@ class AdvantageLmp(WindowedLmp[AdvantageState]):
         zero = jnp.zeros(())
         return AdvantageState(agent=self.agent.init(key, 4, jnp.asarray(self.actions)), displacement=zero, loss=zero)
 
-    def _choose(self, policy: AdvantageState, view: View) -> tuple[AdvantageState, Array]:
+    def _choose(self, policy: AdvantageState, view: View) -> tuple[AdvantageState, LmpStep]:
         actions, is_first = jnp.asarray(self.actions, view.x.dtype), view.clock == 0
         level, printed_loss, size = (
             view.mean(log10_square(view.residuals)),
@@ -63,7 +63,8 @@ class AdvantageLmp(WindowedLmp[AdvantageState]):
         agent, action = self.agent.step(policy.agent, observation, loss, jnp.where(is_forced, 0, -1))
         p = actions[action]
         displacement = self.smoothing * displacement + (1 - self.smoothing) * log_step(view, p)
-        return AdvantageState(agent=agent, displacement=displacement, loss=self._change(view, level, p)), p
+        policy = AdvantageState(agent=agent, displacement=displacement, loss=self._change(view, level, p))
+        return policy, lmp_step(view, p)
 
     def _change(self, view: View, level: Array, p: Array) -> Array:
         """Of the window's loss, from before the step that is taken to after it."""

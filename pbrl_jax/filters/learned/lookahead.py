@@ -6,14 +6,15 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from pbrl_jax.agents.base import greedy
 from pbrl_jax.agents.every_action import EveryActionAgent, EveryActionState
+from pbrl_jax.algorithm1 import LmpStep, lmp_coefficient, lmp_step
 from pbrl_jax.core.constructors import constructor
-from pbrl_jax.core.numerics import log10_square
+from pbrl_jax.core.numerics import greedy, log10_square
 from pbrl_jax.core.options import Schedule, configurable, option, replace_options
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.learned.windowed import View, WindowedLmp
-from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS, lmp_coefficient
+from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS
+from pbrl_jax.native.kernel import Kernel
 
 _ERROR_RANGE = (-2.0, 3.5)
 # In units of the typical residual. Past this a sample says nothing more, and `View.mean_log10` could overflow.
@@ -45,6 +46,12 @@ class LookaheadLmp(WindowedLmp[LookaheadState]):
     policy: str = option("learned", "greedy takes the lowest immediate loss", choices=("learned", "greedy"))
     agent: EveryActionAgent = EveryActionAgent()
 
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        if self.discount is not None or type(self.agent) is not EveryActionAgent:
+            return None
+        sizes = {"window": self._window(taps), "loss_scale": self._scale(taps)}
+        return Kernel("lookahead", sizes | {"learned": int(self.policy == "learned")})
+
     def _window(self, taps: int) -> int:
         return self.window or min(max(round(1.4 * taps), 78), 384)
 
@@ -57,7 +64,7 @@ class LookaheadLmp(WindowedLmp[LookaheadState]):
             last_action=jnp.zeros((), jnp.int32),
         )
 
-    def _choose(self, policy: LookaheadState, view: View) -> tuple[LookaheadState, Array]:
+    def _choose(self, policy: LookaheadState, view: View) -> tuple[LookaheadState, LmpStep]:
         actions = jnp.asarray(self.actions, view.x.dtype)
         level = view.mean(log10_square(view.residuals))
         outlook = self._outlook(view, level, lmp_coefficient(view.error, actions, view.step_size))
@@ -72,7 +79,7 @@ class LookaheadLmp(WindowedLmp[LookaheadState]):
             action = self.agent.act(agent, outlook.observation, outlook.losses)
             policy = dataclasses.replace(policy, agent=agent, last=outlook)
         action = jnp.where(view.clock < self.warm_up, 0, action)
-        return dataclasses.replace(policy, last_action=action), actions[action]
+        return dataclasses.replace(policy, last_action=action), lmp_step(view, actions[action])
 
     def _scale(self, taps: int) -> float:
         # The best possible step removes about 1 / taps of the squared deviation.

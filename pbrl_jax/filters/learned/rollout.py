@@ -12,13 +12,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from pbrl_jax.agents.averaging import AveragingCritic, AveragingState
-from pbrl_jax.agents.base import greedy
+from pbrl_jax.algorithm1 import LmpStep, lmp_coefficient, lmp_step
 from pbrl_jax.core.constructors import constructor
-from pbrl_jax.core.numerics import log10_square
+from pbrl_jax.core.numerics import greedy, log10_square
 from pbrl_jax.core.options import Schedule, configurable, option, replace_options
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.learned.windowed import View, WindowedLmp
-from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS, lmp_coefficient
+from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS
 
 
 @record
@@ -44,14 +44,15 @@ class RolloutLmp(WindowedLmp[RolloutState]):
             samples=jnp.zeros((max(self.horizon, self.averaged_states - 1), taps + 1)),
         )
 
-    def _choose(self, policy: RolloutState, view: View) -> tuple[RolloutState, Array]:
+    def _choose(self, policy: RolloutState, view: View) -> tuple[RolloutState, LmpStep]:
         actions = jnp.asarray(self.actions, view.x.dtype)
         samples = jnp.concatenate([jnp.append(view.x, view.y)[None], policy.samples])
         states = _states(samples[: self.averaged_states], view.weights)
         critic = self.critic.learn(policy.critic, log10_square(view.error) - view.log_energy, states)
         starts = view.weights + lmp_coefficient(view.error, actions, view.step_size)[:, None] * view.x
         action = greedy(self._roll_out(critic, starts, policy.samples[: self.horizon], view.step_size))
-        return RolloutState(critic=self.critic.take(critic, states[0], action), samples=samples[:-1]), actions[action]
+        policy = RolloutState(critic=self.critic.take(critic, states[0], action), samples=samples[:-1])
+        return policy, lmp_step(view, actions[action])
 
     def _roll_out(self, critic: AveragingState, starts: Array, samples: Array, step_size: Array) -> Array:
         """For each row of `starts`, the discounted loss of LMP through `samples`, with Q for what comes after.

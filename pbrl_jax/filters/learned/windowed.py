@@ -13,14 +13,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from pbrl_jax.algorithm1 import LmpStep
 from pbrl_jax.core.numerics import TINY, later, new_clock, stored, tick
 from pbrl_jax.core.options import Schedule, configurable, option, value_at
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Info
-from pbrl_jax.filters.real_pairs import RealPairs
-from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS, lmp_coefficient
+from pbrl_jax.filters.robust.lmp import PAPER_EXPONENTS
+from pbrl_jax.filters.traits import LONGEST_STRETCH
+from pbrl_jax.filters.wrappers.real_pairs import RealOnly
 
-LONGEST_BLOCK = 50
 _LANES = 16
 
 Policy = TypeVar("Policy")  # the state of whatever chooses the exponent
@@ -78,7 +79,7 @@ class _Moment:
 
 
 @configurable
-class WindowedLmp(RealPairs[WindowedState[Policy]]):
+class WindowedLmp(RealOnly[WindowedState[Policy]]):
     step_size: float | Schedule = option(1e-3, "rho, the step size", at_least=0, schedule=True)
     actions: tuple[float, ...] = option(PAPER_EXPONENTS, "the exponents to choose from", at_least=1, at_most=2)
 
@@ -90,11 +91,11 @@ class WindowedLmp(RealPairs[WindowedState[Policy]]):
     def _init_policy(self, key: Array, taps: int) -> Policy: ...
 
     @abc.abstractmethod
-    def _choose(self, policy: Policy, view: View) -> tuple[Policy, Array]:
-        """The policy's next state, and the exponent for this sample."""
+    def _choose(self, policy: Policy, view: View) -> tuple[Policy, LmpStep]:
+        """The policy's next state, and the `lmp_step` with its exponent for this sample."""
 
     def _init(self, key: Array, weights: Array) -> WindowedState[Policy]:
-        rows = _LANES * math.ceil((self._window(len(weights)) + LONGEST_BLOCK) / _LANES)
+        rows = _LANES * math.ceil((self._window(len(weights)) + LONGEST_STRETCH) / _LANES)
         return WindowedState(
             weights=weights,
             clock=new_clock(),
@@ -112,7 +113,7 @@ class WindowedLmp(RealPairs[WindowedState[Policy]]):
         return dataclasses.replace(state, clock=tick(state.clock)), info
 
     def _real_block(self, state: WindowedState[Policy], xs: Array, ys: Array) -> tuple[WindowedState[Policy], Info]:
-        if len(ys) > LONGEST_BLOCK:
+        if len(ys) > LONGEST_STRETCH:
             return super()._real_block(state, xs, ys)
 
         def advance(
@@ -162,11 +163,9 @@ class WindowedLmp(RealPairs[WindowedState[Policy]]):
 
     def _steer(self, state: WindowedState[Policy], view: View) -> tuple[WindowedState[Policy], Info, Array]:
         """One sample's update, and the coefficient of x in it. The caller moves the clock."""
-        policy, p = self._choose(state.policy, view)
-        coefficient = lmp_coefficient(view.error, p, view.step_size)
-        weights = state.weights + coefficient * view.x
-        info = Info(prediction=view.y - view.error, error=view.error, exponent=p)
-        return dataclasses.replace(state, weights=weights, policy=policy), info, coefficient
+        policy, step = self._choose(state.policy, view)
+        info = Info(prediction=view.y - view.error, error=view.error, exponent=step.p)
+        return dataclasses.replace(state, weights=step.weights, policy=policy), info, step.coefficient
 
 
 def _store(state: WindowedState[Policy], xs: Array, ys: Array) -> WindowedState[Policy]:

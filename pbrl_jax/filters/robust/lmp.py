@@ -5,24 +5,18 @@ from collections.abc import Sequence
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
+from pbrl_jax.algorithm1 import lmp_coefficient
 from pbrl_jax.core import random
 from pbrl_jax.core.constructors import constructor
-from pbrl_jax.core.numerics import TINY, new_clock, tick
+from pbrl_jax.core.numerics import new_clock, tick
 from pbrl_jax.core.options import Schedule, configurable, option, replace_options, value_at
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Info
 from pbrl_jax.filters.classical.gradient import Gradient
+from pbrl_jax.native.kernel import Kernel
 
 PAPER_EXPONENTS = (1.0, 1.25, 1.5, 1.75, 2.0)
-
-
-def lmp_coefficient(error: Array, p: ArrayLike, step_size: ArrayLike) -> Array:
-    """c = rho p |e|^(p - 2) e. The weights move by c x."""
-    return (jnp.sign(error) * jnp.maximum(jnp.abs(error), TINY) ** (jnp.asarray(p) - 1) * p * step_size).astype(
-        error.dtype
-    )
 
 
 @record
@@ -51,6 +45,9 @@ class _PlainLmp(Gradient[LmpState]):
 @configurable
 class Lmp(_PlainLmp):
     p: float = option(1.25, "the exponent: 1 is sign-LMS, 2 is LMS", at_least=1, at_most=2)
+
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        return None if is_complex else Kernel("lmp")
 
     def _update(self, state: LmpState, x: Array, y: Array) -> tuple[LmpState, Info]:
         return self._adapt(state, x, y, jnp.asarray(self.p, x.real.dtype))

@@ -8,8 +8,9 @@ from pbrl_jax.core.numerics import TINY, new_clock, tick
 from pbrl_jax.core.options import configurable, option, replace_options
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Info
-from pbrl_jax.filters.classical.least_squares import Inverse, LeastSquares, new_inverse
+from pbrl_jax.filters.classical.least_squares import KERNEL_CONSTANTS, Inverse, LeastSquares, new_inverse
 from pbrl_jax.filters.statistics import SIGMA_PER_MEDIAN, RunningMedian, Spread
+from pbrl_jax.native.kernel import Kernel
 
 # Hampel's corners are the 95%, 97.5% and 99% points of |Gaussian|. These are the first two, as shares of the third.
 FLAT_FROM, FALLING_FROM = 1.96 / 2.576, 2.24 / 2.576
@@ -28,6 +29,10 @@ class Rlm(LeastSquares[RlmState]):
     forgetting: float = option(0.999, "lambda; keep 1 / (1 - lambda) well above the taps", above=0, at_most=1)
     threshold: float = option(2.576, "the robust sigmas past which a sample is skipped", above=0)
     median: RunningMedian = RunningMedian()
+
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        corners = {"sigma_per_median": SIGMA_PER_MEDIAN, "flat_from": FLAT_FROM, "falling_from": FALLING_FROM}
+        return None if is_complex else Kernel("rlm", KERNEL_CONSTANTS | corners)
 
     def _init(self, key: Array, weights: Array) -> RlmState:
         return RlmState(weights=weights, clock=new_clock(), inverse=new_inverse(weights), spread=self.median.init())

@@ -10,8 +10,9 @@ from pbrl_jax.core.numerics import TINY
 from pbrl_jax.core.options import configurable, option, replace_options
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Info
-from pbrl_jax.filters.classical.least_squares import REGULARIZATION, LeastSquares, new_inverse
+from pbrl_jax.filters.classical.least_squares import KERNEL_CONSTANTS, REGULARIZATION, LeastSquares, new_inverse
 from pbrl_jax.filters.classical.rls import RlsState
+from pbrl_jax.native.kernel import Kernel
 
 LOGIT_LIMIT = 4.0  # keeps the sigmoid's slope alive, so that the mixture can come back
 
@@ -34,6 +35,9 @@ class RlpCombination(LeastSquares[CombinationState]):
     regularization: float = option(1.0, REGULARIZATION, at_least=0)
     mixing_step: float = option(0.5, "the step size of the mixture's logit", at_least=0)
     smoothing: float = option(0.9, "the memory of that step's normalization", at_least=0, below=1)
+
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        return None if is_complex else Kernel("rlp_combination", KERNEL_CONSTANTS | {"logit_limit": LOGIT_LIMIT})
 
     def _init(self, key: Array, weights: Array) -> CombinationState:
         part, zero = RlsState(weights=weights, inverse=new_inverse(weights)), jnp.zeros(())

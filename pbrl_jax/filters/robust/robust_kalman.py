@@ -8,6 +8,7 @@ from pbrl_jax.core.options import configurable, option, replace_options
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Filter, Info
 from pbrl_jax.filters.statistics import energy_of
+from pbrl_jax.native.kernel import Kernel
 
 # x' P x is known to about this share of tr(P) ||x||^2 in float32. Trusting a sample more would make P indefinite.
 ROUNDING = 1e-6
@@ -26,6 +27,9 @@ class RobustKalman(Filter[KalmanState]):
     prior: float = option(1.0, "each weight's variance at the start, and the most that q raises it to", above=0)
     threshold: float = option(2.0, "c, the standard deviations past which an error counts less", above=0)
     tail: float = option(1.0, "k; 1 clips a large error, and 2 lets its influence fall", at_least=0, at_most=4)
+
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        return None if is_complex else Kernel("robust_kalman", {"rounding": ROUNDING})
 
     def _init(self, key: Array, weights: Array) -> KalmanState:
         return KalmanState(weights=weights, covariance=self.prior * jnp.eye(len(weights), dtype=weights.dtype))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.lib.npyio import NpzFile
 
-from pbrl_jax.compat.former_defaults import FORMER_DEFAULTS, as_begun
+from pbrl_jax.compat.former_defaults import as_stored
 from pbrl_jax.compat.migrations import VERSION, migrate_options
 from pbrl_jax.compat.older_states import migrate_state
 from pbrl_jax.core.atomic import atomic_path
@@ -18,9 +18,8 @@ from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import settings
 from pbrl_jax.core.records import named_leaves
 from pbrl_jax.filters.base import Filter, FilterState
-from pbrl_jax.filters.frequency.block_filter import BlockFilter, with_inputs
-from pbrl_jax.filters.registry import METHODS, class_name, make, name_of
-from pbrl_jax.stream.intercept import Means, SignalMeans, new_means
+from pbrl_jax.filters.registry import class_name, default_named, make, model_of, name_of
+from pbrl_jax.filters.wrappers.intercept import Means, SignalMeans, new_means
 from pbrl_jax.stream.state import StreamState, check_precision, layout
 
 FORMAT = "pbrl-jax state"
@@ -107,7 +106,9 @@ def _read_state(arrays: NpzFile, given: Filter | str | None) -> StreamState:
         raise InputError(f"its format has version {header['version']}, and this is {VERSION}. Upgrade pbrl-jax.")
     version, name = header["version"], header["method"]
     header["options"] = migrate_options(name, header["options"], version)
-    method = _stored_method(header) if given is None else _checked_method(header, _as_stored(header, given))
+    method = (
+        _stored_method(header) if given is None else _checked_method(header, as_stored(given, name, header["options"]))
+    )
     check_precision(arrays["state.weights"].dtype)
     delay_line, peak = arrays["delay_line"], arrays["peak"]
     outline = layout(method, delay_line.shape[-1], arrays["state.weights"].dtype).state
@@ -138,33 +139,28 @@ def _read_means(arrays: NpzFile, method: Filter, weights: jax.Array) -> Means | 
 
 
 def _stored_method(header: _Header) -> Filter:
-    if header["method"] not in METHODS:
+    default = default_named(header["method"])
+    if default is None:
         raise InputError(
             f"a file cannot hold {header['method']}, which is not a method here. Register it first, with pj.register "
             "or --plugin, or pass the filter: load_state(path, method=f)."
         )
     if lacking := header["python_options"]:
         raise InputError(f"a file cannot hold {', '.join(lacking)}. Pass the filter: load_state(path, method=f).")
-    return make(header["method"], **header["options"])
-
-
-def _as_stored(header: _Header, given: Filter | str) -> Filter:
-    """`given`, with the defaults of its day if the file was begun with the first release's."""
-    if header["method"] not in FORMER_DEFAULTS:
-        return make(given)
-    return as_begun(given, make(header["method"], **header["options"]))
+    return make(default, **header["options"])
 
 
 def _checked_method(header: _Header, method: Filter) -> Filter:
-    if header["method"] not in (name_of(method), class_name(method)):
+    stored = default_named(header["method"])
+    if (model_of(stored) if stored else header["method"]) not in (model_of(method), class_name(method)):
         raise InputError(f"it holds a state of {header['method']}, not {name_of(method)}. Leave out method.")
-    if isinstance(method, BlockFilter):
-        method = with_inputs(method, cast(int, header["options"]["inputs"]))
+    if method._traits.signals:
+        method = method._with_inputs(cast(int, header["options"]["inputs"]))
     options = _options(method)
-    for name, stored in header["options"].items():
+    for name, saved in header["options"].items():
         given = options.get(name)
-        if (list(given) if isinstance(given, tuple) else given) != stored:
-            raise InputError(f"it was saved with {name}={stored}, not {given}. Pass the same options.")
+        if (list(given) if isinstance(given, tuple) else given) != saved:
+            raise InputError(f"it was saved with {name}={saved}, not {given}. Pass the same options.")
     return method
 
 

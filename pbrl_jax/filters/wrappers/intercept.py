@@ -5,19 +5,25 @@ on those is least squares with a constant. A column of ones would not do: it has
 parallel to any input that has a mean, which stalls a gradient filter.
 """
 
+import dataclasses
 import functools
+from typing import Any, Generic, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from pbrl_jax.core.branching import select
 from pbrl_jax.core.complex_numbers import by_parts
 from pbrl_jax.core.options import configurable
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.base import Filter, FilterState, Info
-from pbrl_jax.filters.frequency.block_filter import BlockFilter
+from pbrl_jax.filters.base import Filter, Info
+from pbrl_jax.filters.frequency.block_filter import BlockFilter, BlockLoop, Result, Signals
+from pbrl_jax.filters.frozen import frozen_output
 from pbrl_jax.filters.statistics import median
+from pbrl_jax.filters.traits import Runnable, Traits
+from pbrl_jax.native.kernel import Kernel
 
 _MEMORY = 10_000  # samples behind the means, so that they follow a changed operating point
 _WINDOW = 15  # samples behind a median
@@ -52,10 +58,10 @@ class SignalMeans:
 
 def new_means(f: Filter, weights: Array) -> Means | SignalMeans:
     """For weights of shape (taps,) or (channels, taps)."""
-    if not isinstance(f, BlockFilter):
+    if not f._traits.signals:
         return _means_of_taps(weights)
     zero = jnp.zeros(weights.shape[:-1], weights.dtype)
-    return SignalMeans(x=jnp.zeros_like(weights[..., : f.inputs]), y=zero, count=zero.real, size=zero.real)
+    return SignalMeans(x=jnp.zeros_like(weights[..., : f._traits.signals]), y=zero, count=zero.real, size=zero.real)
 
 
 def _means_of_taps(weights: Array) -> Means:
@@ -63,39 +69,74 @@ def _means_of_taps(weights: Array) -> Means:
     return Means(x=jnp.zeros_like(weights), y=zero, count=zero.real, first_outputs=window, error_sizes=window)
 
 
+Kept = TypeVar("Kept", Means, SignalMeans)
+
+
 @record
-class CentredState:
-    inner: FilterState
-    means: Means
+class CentredState(Generic[Kept]):
+    inner: Any
+    means: Kept
 
     @property
     def weights(self) -> Array:
         return self.inner.weights
 
 
+def centred(f: Filter) -> Runnable:
+    """`f` with an intercept. Its state is a `CentredState`."""
+    return CentredSignals(method=cast(BlockFilter, f)) if f._traits.signals else Centred(method=f)
+
+
 @configurable
-class Centred(Filter[CentredState]):
+class Centred(Filter[CentredState[Means]]):
     method: Filter
 
-    def _init(self, key: Array, weights: Array) -> CentredState:
+    @property
+    def _traits(self) -> Traits:
+        return self.method._traits
+
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        kernel = self.method._cpu_kernel(taps, is_complex)
+        constants = {"means_memory": float(_MEMORY), "means_outlier": _OUTLIER}
+        return kernel and Kernel(kernel.name, {**kernel.constants, **constants})
+
+    def _for_data(self, is_complex: bool) -> "Centred":
+        return Centred(method=self.method._for_data(is_complex))
+
+    def predict(self, state: CentredState[Means], x: ArrayLike) -> Array:
+        return state.means.y + frozen_output(self.method, state.inner, jnp.asarray(x) - state.means.x)
+
+    def _init(self, key: Array, weights: Array) -> CentredState[Means]:
         return CentredState(inner=self.method.init(key, len(weights), weights), means=_means_of_taps(weights))
 
-    def _update(self, state: CentredState, x: Array, y: Array) -> tuple[CentredState, Info]:
-        prediction, count = predict(state, x), jnp.minimum(state.means.count + 1, _MEMORY)
+    def _update(self, state: CentredState[Means], x: Array, y: Array) -> tuple[CentredState[Means], Info]:
+        prediction, count = self.predict(state, x), jnp.minimum(state.means.count + 1, _MEMORY)
         scale = jnp.sqrt(1 - 1 / count)
         inner, info = self.method.step(state.inner, scale * (x - state.means.x), scale * (y - state.means.y))
         state = CentredState(inner=inner, means=_updated(state.means, inner.weights, x, y, count))
         return state, Info(prediction=prediction, error=y - prediction, exponent=info.exponent)
 
 
-def predict(state: FilterState, x: Array) -> Array:
-    """What any filter predicts from x, without adapting."""
-    if isinstance(state, CentredState):
-        return state.means.y + jnp.sum(state.weights * (x - state.means.x))
-    return jnp.sum(state.weights * x)
+@configurable
+class CentredSignals(Runnable):
+    method: BlockFilter
+
+    @property
+    def _traits(self) -> Traits:
+        return self.method._traits
+
+    def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
+        return self.method._cpu_kernel(taps, is_complex)
+
+    def _take_signals(
+        self, state: CentredState[SignalMeans], signals: Signals, loop: BlockLoop[Result]
+    ) -> tuple[CentredState[SignalMeans], Array, Result]:
+        means, x, y, constant = _centre_signals(state.means, signals.x, signals.y, signals.heard, signals.count)
+        inner, prediction, more = self.method._take_signals(state.inner, dataclasses.replace(signals, x=x, y=y), loop)
+        return CentredState(inner=inner, means=means), prediction + constant, more
 
 
-def centre_signals(
+def _centre_signals(
     means: SignalMeans, x: Array, y: Array, heard: Array, length: Array
 ) -> tuple[SignalMeans, Array, Array, Array]:
     """The new means, the first `length` samples of x and y less their means, and y's mean before each sample.

@@ -10,7 +10,7 @@ TABLE_TAPS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class FilterCommand:
     """The options of `pbrl-jax filter` that bear on its results. None leaves the choice to the data."""
 
     files: tuple[Path | InputFile, ...]
@@ -39,7 +39,7 @@ class Request:
         """Every file that is read."""
         return [path for path in (*self.files, self.weights, self.resume) if path]
 
-    def with_pipes_read(self) -> "Request":
+    def with_pipes_read(self) -> "FilterCommand":
         """A pipe can be read only once, and these files are read several times."""
         files = {path: input_file(path) for path in dict.fromkeys((*self.files, self.weights)) if path}
         return replace(

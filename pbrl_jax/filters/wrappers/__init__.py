@@ -1,0 +1,1 @@
+"""Filters made of another filter. Each forwards what its method declares."""
