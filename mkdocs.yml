@@ -4,7 +4,7 @@ site_description: Adaptive filters that survive outliers, in JAX
 use_directory_urls: false # so that the built site also works from a folder
 exclude_docs: /tools/
 hooks: [docs/tools/pages.py]
-watch: [README.md, CONTRIBUTING.md]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md]
 
 theme:
   name: material
@@ -49,6 +49,7 @@ nav:
       - architecture.md
       - kernels.md
       - CONTRIBUTING.md
+      - CHANGELOG.md
 
 # With --strict, each of these fails the build.
 validation:

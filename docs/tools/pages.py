@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-AT_ROOT = ("README.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE")
+AT_ROOT = ("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE")
 _ONLY_MEMBERS = {"pbrl_jax.scenarios.Scenario": ["sample", "is_complex"]}  # its other methods belong to the simulator
 
 

@@ -132,11 +132,8 @@ def _filter_in_pieces(request: Request) -> Run:
         where = (slice(None),) * (y.ndim - 1) + (slice(start, start + size),)
         row = state.samples // every - request.state.samples // every
         state, part = filter_piece(request, where, state)
-        whole.prediction[where], whole.exponent[where], whole.adapted[where] = (
-            part.prediction,
-            part.exponent,
-            part.adapted,
-        )
+        whole.prediction[where], whole.exponent[where] = part.prediction, part.exponent
+        whole.adapted[where] = part.adapted
         whole.history[..., row : row + part.history.shape[-2], :] = part.history
     return Run(
         prediction=whole.prediction,
