@@ -65,7 +65,7 @@ def test_a_sweep_compiles_once_and_equals_separate_simulations(float64, caplog):
     grid = {"p": [1, 1.5], "step_size": [0.003, 0.01], "amplitude": [10, 100]}
     with caplog.at_level(logging.DEBUG, "jax._src.dispatch"):
         swept = pj.sweep("lmp", SCENARIO, grid, runs=2, steps=200, record_every=50)
-    assert caplog.text.count("Finished XLA compilation of jit(advance)") == 1
+    assert caplog.text.count("Finished XLA compilation of jit(run_chunk)") == 1
     alone = pj.simulate("lmp:p=1.5,step_size=0.003", SCENARIO, runs=2, steps=200, record_every=50)
     place = swept.points.index({"p": 1.5, "step_size": 0.003, "amplitude": 100})
     np.testing.assert_allclose(swept.result.deviation[place], alone.deviation[0], rtol=1e-10)
