@@ -6,6 +6,7 @@ a branch (sizes, words, switches, schedules, None) is part of the tree's structu
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol, TypedDict, TypeVar, Unpack, dataclass_transform
 
@@ -199,13 +200,28 @@ def _check_options(owner: object) -> None:
 def _flatten(owner: object) -> tuple[list[tuple[object, object]], _Fixed]:
     children: list[tuple[object, object]] = []
     fixed = []
-    for field in _fields(owner):
-        value, rule = getattr(owner, field.name), field.metadata.get("rule")
-        if "label" in field.metadata or (rule and (rule.static or callable(value))):
-            fixed.append((field.name, value))
+    for name, key, is_option, is_static in _roles(owner.__class__):
+        value = getattr(owner, name)
+        if is_static or (is_option and callable(value)):
+            fixed.append((name, value))
         else:
-            children.append((jax.tree_util.GetAttrKey(field.name), value))
+            children.append((key, value))
     return children, tuple(fixed)
+
+
+@functools.cache
+def _roles(cls: type) -> list[tuple[str, object, bool, bool]]:
+    """Each field's name and key, whether it is an option, and whether it is static. A stream asks at every call."""
+    rules = [(field, field.metadata.get("rule")) for field in _fields(cls)]
+    return [
+        (
+            field.name,
+            jax.tree_util.GetAttrKey(field.name),
+            bool(rule),
+            rule.static if rule else "label" in field.metadata,
+        )
+        for field, rule in rules
+    ]
 
 
 def _unflatten(cls: type[T], fixed: _Fixed, children: Iterable[object]) -> T:

@@ -1,20 +1,19 @@
 """The regressors of a piece, as a view of shape (..., samples, delay lines, taps of each), newest sample first."""
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 
 def with_history(signals: np.ndarray, last_regressor: np.ndarray) -> np.ndarray:
     """Signals of shape (..., inputs, samples), each led by the taps - 1 samples before it."""
     lines = last_regressor.reshape(*signals.shape[:-1], -1)
-    return np.concatenate([lines[..., :-1][..., ::-1], signals], axis=-1)
+    return np.ascontiguousarray(np.concatenate([lines[..., :-1][..., ::-1], signals], axis=-1))
 
 
 def windows(signals: np.ndarray, taps: int) -> np.ndarray:
     """The regressors of what `with_history` gives."""
     (*channels, inputs, length), (*outer, line, sample) = signals.shape, signals.strides
     shape, strides = (*channels, length - taps + 1, inputs, taps), (*outer, sample, line, -sample)
-    return as_strided(signals[..., taps - 1 :], shape, strides, writeable=False)
+    return np.ndarray(shape, signals.dtype, signals, (taps - 1) * sample, strides)  # far quicker than `as_strided`
 
 
 def finite_windows(signals: np.ndarray, taps: int) -> np.ndarray:

@@ -1,15 +1,15 @@
 """One piece of a stream: what the host does before and after it calls the engine."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
 from jax import Array
 
 from pbrl_jax.engine.advance import compiled_advance
-from pbrl_jax.engine.backend import backend_holding
-from pbrl_jax.engine.samples import Outputs, Samples
+from pbrl_jax.engine.backend import Backend, backend_holding
+from pbrl_jax.filters.traits import Runnable
 from pbrl_jax.filters.wrappers.intercept import CentredState, centred
 from pbrl_jax.stream import delay_lines, packing
 from pbrl_jax.stream.divergence import divergence_error, runaway
@@ -51,18 +51,19 @@ def filter_piece(request: Request, where: tuple[slice, ...], state: StreamState)
     after, outputs = (
         _as_signals(state, piece, request.wants_history) if f._traits.signals else _as_regressors(state, piece)
     )
+    filter_state, means = (after, None) if state.means is None else (after.inner, after.means)
     peaks = np.maximum(np.maximum.accumulate(np.abs(piece.y), axis=-1), state.peak[..., None])
     diverged = runaway(outputs.prediction, peaks, piece.regressors)
-    diverged[..., -1] |= ~np.isfinite(np.asarray(after.filter_state.weights)).all(axis=-1)
+    diverged[..., -1] |= ~np.isfinite(np.asarray(filter_state.weights)).all(axis=-1)
     if diverged.any():
         raise divergence_error(f, diverged, state.samples)
     return StreamState(
         method=f,
-        filter_state=after.filter_state,
+        filter_state=filter_state,
         delay_line=piece.regressors[..., -1, :, :].astype(state.delay_line.dtype).reshape(state.delay_line.shape),
         peak=peaks[..., -1].copy(),
         samples=state.samples + piece.y.shape[-1],
-        means=after.means,
+        means=means,
     ), outputs
 
 
@@ -83,25 +84,23 @@ def _cut(request: Request, where: tuple[slice, ...], state: StreamState) -> _Pie
     )
 
 
-def _advance(state: StreamState, samples: Samples) -> tuple[StreamState, Outputs]:
-    backend = backend_holding(state.filter_state.weights)
-    if state.means is None:
-        filter_state, outputs = compiled_advance(state.method, state.filter_state, samples, backend)
-        return dataclasses.replace(state, filter_state=filter_state), outputs
-    start: Any = CentredState(inner=state.filter_state, means=state.means)
-    after, outputs = compiled_advance(centred(state.method), start, samples, backend)
-    return dataclasses.replace(state, filter_state=after.inner, means=after.means), outputs
+def _for_engine(state: StreamState) -> tuple[Runnable, Any, Backend]:
+    """What the engine runs, from which state, and where."""
+    backend, means = backend_holding(state.filter_state.weights), cast(Any, state.means)
+    if means is None:
+        return state.method, state.filter_state, backend
+    return centred(state.method), CentredState(inner=state.filter_state, means=means), backend
 
 
-def _as_regressors(state: StreamState, piece: _Piece) -> tuple[StreamState, PieceOutputs]:
+def _as_regressors(state: StreamState, piece: _Piece) -> tuple[Any, PieceOutputs]:
     y, count = piece.y, piece.y.shape[-1]
     is_signal = piece.signals is not None and piece.signals.shape[-2] == 1
     x = piece.signals[..., 0, :] if piece.signals is not None and is_signal else piece.regressors.reshape(*y.shape, -1)
     x = saturated("x", x, state.dtype)
-    state, outputs = _advance(
-        state, packing.as_regressors(x, y, piece.adapt, state.taps, piece.since_record, piece.record_every)
-    )
-    return state, PieceOutputs(
+    samples = packing.as_regressors(x, y, piece.adapt, state.taps, piece.since_record, piece.record_every)
+    f, start, backend = _for_engine(state)
+    after, outputs = compiled_advance(f, start, samples, backend)
+    return after, PieceOutputs(
         prediction=np.asarray(outputs.prediction)[..., :count],
         exponent=np.asarray(outputs.exponent)[..., :count],
         adapted=piece.adapt,
@@ -109,7 +108,7 @@ def _as_regressors(state: StreamState, piece: _Piece) -> tuple[StreamState, Piec
     )
 
 
-def _as_signals(state: StreamState, piece: _Piece, wants_history: bool) -> tuple[StreamState, PieceOutputs]:
+def _as_signals(state: StreamState, piece: _Piece, wants_history: bool) -> tuple[Any, PieceOutputs]:
     count, room = piece.y.shape[-1], packing.MOST_SIGNAL_SAMPLES
     if piece.signals is not None:
         x = piece.signals[..., -count:]
@@ -119,15 +118,16 @@ def _as_signals(state: StreamState, piece: _Piece, wants_history: bool) -> tuple
             first = saturated("x", piece.regressors[..., 0, 0, :], state.dtype)
             state = dataclasses.replace(state, filter_state=_remember(state.method, state.filter_state, first))
     x, predictions, rows = saturated("x", x, state.dtype), [], [np.empty((*piece.y.shape[:-1], 0, state.taps))]
+    f, after, backend = _for_engine(state)
     for start in range(0, count, room):
         part_x, y, adapt = (values[..., start : start + room] for values in (x, piece.y, piece.adapt))
-        state, outputs = _advance(state, packing.as_signals(part_x, y, adapt, wants_history))
+        after, outputs = compiled_advance(f, after, packing.as_signals(part_x, y, adapt, wants_history), backend)
         predictions.append(outputs.prediction)
         if wants_history:
             recorded = slice(-(piece.since_record + start + 1) % piece.record_every, y.shape[-1], piece.record_every)
             rows.append(np.asarray(outputs.history)[..., np.atleast_2d(np.asarray(outputs.row))[0, recorded], :])
     prediction, history = np.concatenate(predictions, axis=-1)[..., :count], np.concatenate(rows[wants_history:], -2)
-    return state, PieceOutputs(prediction=prediction, exponent=np.array(np.nan), adapted=piece.adapt, history=history)
+    return after, PieceOutputs(prediction=prediction, exponent=np.array(np.nan), adapted=piece.adapt, history=history)
 
 
 @jax.jit

@@ -63,7 +63,8 @@ def checked_request(
     *,
     has_channels: bool = False,
 ) -> Request:
-    refuse_tracers((f, x, y, weights, adapt, None if isinstance(state, StreamState) else state), "run")
+    known = state.method if isinstance(state, StreamState) else None  # an earlier call has checked it
+    refuse_tracers((None if f is known else f, x, y, weights, adapt, state if known is None else None), "run")
     # A column is a signal if anything gives the filter's length, and otherwise the regressors of one tap.
     known_taps = taps if state is None and weights is None else taps or getattr(state, "taps", 1)
     inputs = whole_number("inputs", inputs, 1, MAX_TAPS)
@@ -71,9 +72,9 @@ def checked_request(
         x, y = arguments.several_inputs(x, y, inputs, has_channels)
     else:
         x, y = arguments.many_channels(x, y) if has_channels else arguments.one_channel(x, y, known_taps)
-    f = as_begun(f, state.method) if isinstance(state, StreamState) else make(f)
-    f = _for_these_inputs(f, x, y, inputs, state)
-    state = _with_intercept(_starting_state(f, x, y, taps, inputs, seed, state, weights), intercept)
+    if known is None or f is not known:
+        known = _for_these_inputs(make(f) if known is None else as_begun(f, known), x, y, inputs, state)
+    state = _with_intercept(_starting_state(known, x, y, taps, inputs, seed, state, weights), intercept)
     _check_delay_lines(state, x, y, inputs)
     if invalid not in ("raise", "skip"):
         raise unknown_name("value of invalid", str(invalid), ("raise", "skip"))
