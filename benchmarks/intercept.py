@@ -1,4 +1,4 @@
-"""What an intercept costs a stream, as the median ratio of rounds that alternate with and without it.
+"""What an intercept costs a stream, in CPU time, as the median ratio of rounds that alternate with and without it.
 
 python benchmarks/intercept.py
 """
@@ -9,13 +9,13 @@ import numpy as np
 
 import pbrl_jax as pj
 
-ROUNDS, SAMPLES = 15, 40_000
+ROUNDS, SAMPLES = 31, 40_000
 
 
 def seconds(method: str, x: np.ndarray, y: np.ndarray, taps: int, intercept: bool) -> float:
-    began = time.perf_counter()
+    began = time.process_time()
     pj.run(method, x, y, taps=taps, intercept=intercept)
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def main() -> None:

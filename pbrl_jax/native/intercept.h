@@ -20,20 +20,24 @@ class Centred final : public Method<Number> {
         first_outputs_(lane.array<Number>("means.first_outputs", {kWindow})),
         stored_sizes_(lane.array<Number>("means.error_sizes", {kWindow})),
         method_(std::move(method)),
+        weights_(method_->weights()),
         centred_(taps_),
         scaled_(taps_) {
     require(count_ >= 0, "means.count", "is negative");
-    std::reverse_copy(stored_sizes_, stored_sizes_ + kWindow, sizes_);
+    for (int part = 0; part < kParts; ++part) {
+      for (int age = 0; age < kWindow; ++age) sizes_[part][kWindow - 1 - age] = parts(stored_sizes_ + age)[part];
+      sizes_[part][kWindow] = INFINITY;
+    }
+    set_count(std::min(count_ + 1, memory_));
   }
 
   void adapt(const SamplesOf<Number>& samples) override {
     for (int64_t i = 0; i < samples.count; ++i) {
       samples.prediction[i] = predict(samples.x(i));
-      const float count = std::min(count_ + 1, memory_), scale = std::sqrt(1 - 1 / count);
-      add_scaled(parts(scaled_.data()), scale, parts(centred_.data()), kParts * taps_, 0);
-      Number y = scale * (samples.y[i] - mean_y_), unused;
+      add_scaled(parts(scaled_.data()), scale_, parts(centred_.data()), kParts * taps_, 0);
+      Number y = scale_ * (samples.y[i] - mean_y_), unused;
       method_->adapt({scaled_.data(), &y, 0, 1, &unused, samples.exponent + i});
-      update_means(samples.y[i], count);
+      update_means(samples.y[i], next_count_);
     }
   }
 
@@ -42,38 +46,50 @@ class Centred final : public Method<Number> {
     const float* __restrict from = reinterpret_cast<const float*>(x), * __restrict mean = mean_x_;
     float* __restrict to = parts(centred_.data());
     for (int64_t k = 0; k < kParts * taps_; ++k) to[k] = from[k] - mean[k];
-    return mean_y_ + method_->predict(centred_.data());
+    return mean_y_ + explained();
   }
 
   const Number* weights() const override { return method_->weights(); }
 
   void save() override {
-    for (int age = 0; age < kWindow; ++age) stored_sizes_[age] = sizes_[wrap(oldest_ - 1 - age, kWindow)];
+    for (int part = 0; part < kParts; ++part)
+      for (int age = 0; age < kWindow; ++age)
+        parts(stored_sizes_ + age)[part] = sizes_[part][wrap(oldest_ - 1 - age, kWindow)];
     method_->save();
   }
 
  private:
   static float* parts(Number* numbers) { return reinterpret_cast<float*>(numbers); }
 
+  // With few taps, a virtual call costs more than the product.
+  Number explained() {
+    if constexpr (kParts == 1) return dot(weights_, centred_.data(), taps_);
+    return method_->predict(centred_.data());
+  }
+
+  void set_count(float next) { next_count_ = next, step_ = 1 / next, scale_ = std::sqrt(1 - step_); }
+
   void update_means(Number y, float count) {
-    Number explained = method_->predict(centred_.data()), error = y - mean_y_ - explained;
+    Number explained = this->explained(), error = y - mean_y_ - explained;
     if (count_ < kWindow) first_outputs_[int(count_)] = y;
     for (int part = 0; part < kParts; ++part) {
       float &mean = parts(&mean_y_)[part], own = parts(&error)[part];
       mean = count <= kWindow ? near_the_median(mean + (parts(&y)[part] - mean) / count, part, count)
                               : mean + (parts(&explained)[part] + clipped(own, part)) / count;
-      parts(sizes_ + oldest_)[part] = std::fabs(own);
+      sizes_[part][oldest_] = std::fabs(own);
     }
     oldest_ = oldest_ + 1 == kWindow ? 0 : oldest_ + 1, count_ = count;
-    add_scaled(mean_x_, 1 / count, parts(centred_.data()), kParts * taps_);
+    add_scaled(mean_x_, step_, parts(centred_.data()), kParts * taps_);
+    if (count < memory_) set_count(std::min(count + 1, memory_));
   }
 
   // Few errors pass the limit, and a count shows that without finding the median.
   float clipped(float error, int part) {
-    int below = 0;
-    for (int i = 0; i < kWindow; ++i) below += outlier_ * parts(sizes_ + i)[part] < std::fabs(error);
-    if (2 * below < kWindow) return error;
-    return std::copysign(outlier_ * median([&](int i) { return parts(sizes_ + i)[part]; }), error);
+    Floats below{};
+    for (int i = 0; i < kWindow; i += kWidth)
+      below += outlier_ * load(sizes_[part] + i) < std::fabs(error) ? splat(1) : Floats{};
+    if (2 * sum(below) < kWindow) return error;
+    return std::copysign(outlier_ * lower_median(sizes_[part], kWindow), error);
   }
 
   float near_the_median(float mean, int part, float count) {
@@ -101,8 +117,10 @@ class Centred final : public Method<Number> {
   float& count_;
   Number *const first_outputs_, *const stored_sizes_;
   const std::unique_ptr<Method<Number>> method_;
+  const Number* const weights_;
   std::vector<Number> centred_, scaled_;
-  Number sizes_[kWindow];  // a ring
+  float sizes_[kParts][kWindow + 1];  // rings, each padded to whole vectors
+  float next_count_, step_, scale_;
   int oldest_ = 0;
 };
 

@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -60,13 +61,18 @@ def new_means(f: Filter, weights: Array) -> Means | SignalMeans:
     """For weights of shape (taps,) or (channels, taps)."""
     if not f._traits.signals:
         return _means_of_taps(weights)
-    zero = jnp.zeros(weights.shape[:-1], weights.dtype)
-    return SignalMeans(x=jnp.zeros_like(weights[..., : f._traits.signals]), y=zero, count=zero.real, size=zero.real)
+    zero = _zeros(weights)
+    return SignalMeans(x=_zeros(weights, f._traits.signals), y=zero, count=zero.real, size=zero.real)
 
 
 def _means_of_taps(weights: Array) -> Means:
-    zero, window = (jnp.zeros((*weights.shape[:-1], *shape), weights.dtype) for shape in ((), (_WINDOW,)))
-    return Means(x=jnp.zeros_like(weights), y=zero, count=zero.real, first_outputs=window, error_sizes=window)
+    x, zero, window = _zeros(weights, weights.shape[-1]), _zeros(weights), _zeros(weights, _WINDOW)
+    return Means(x=x, y=zero, count=zero.real, first_outputs=window, error_sizes=window)
+
+
+def _zeros(weights: Array, *shape: int) -> Array:
+    """For each channel. NumPy makes them, since each of JAX's would cost as much as hundreds of samples."""
+    return cast(Array, np.zeros((*weights.shape[:-1], *shape), weights.dtype))
 
 
 Kept = TypeVar("Kept", Means, SignalMeans)
