@@ -65,7 +65,7 @@ def _description(outcome: Outcome, folder: Path, was_chosen: bool) -> Iterator[s
         yield f"         {outcome.method} was chosen for these taps and this length; --method takes another"
     yield f"Removed  {summary.power_removed_from(0):.1f} dB of the power; in the second half, {power:.1f} dB{robust}"
     yield f"         The last weights alone remove {outcome.final_weights_db:.1f} dB from the second half"
-    if outcome.state.means is not None:
+    if outcome.state._has_intercept:
         yield f"Offset   {outcome.state.intercept:.6g}, a constant that was fitted too and is in the prediction"
     if outcome.weights.size <= _MAX_WEIGHTS_SHOWN:
         yield f"Weights  {'  '.join(f'{weight:.4g}' for weight in outcome.weights.flat)}"

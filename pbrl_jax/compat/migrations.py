@@ -13,7 +13,7 @@ from pbrl_jax.core.types import Json
 
 Arrays = Mapping[str, np.ndarray]
 
-VERSION = 2  # of states, checkpoints and settings.json
+VERSION = 3  # of states, checkpoints and settings.json
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -147,7 +147,7 @@ def _describe_outcome(outcome: Outcome) -> dict[str, object]:
         "rate": pair.rate,
         "taps": outcome.weights.shape[1],
         "delay": outcome.delay,
-        "intercept": None if outcome.state.means is None else _as_json(outcome.state.intercept),
+        "intercept": _as_json(outcome.state.intercept) if outcome.state._has_intercept else None,
         "precision": outcome.weights.dtype.name,
         "power_removed_db": outcome.summary.power_removed_from(0),
         "power_removed_second_half_db": outcome.summary.power_removed_from(0.5),

@@ -1,7 +1,5 @@
 """The filter's state before the first sample: fresh, from given weights, or saved by an earlier run."""
 
-import dataclasses
-
 import numpy as np
 
 from pbrl_jax.compat.former_defaults import as_begun
@@ -9,14 +7,13 @@ from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.numerics import real_dtype
 from pbrl_jax.filters.base import MAX_TAPS
 from pbrl_jax.filters.registry import name_of
-from pbrl_jax.filters.wrappers.intercept import new_means
 from pbrl_jax.io.signals.files import open_file, read_signal
 from pbrl_jax.io.storage.states import load_state
 from pbrl_jax.recording.command import AUDIO_TAPS, TABLE_TAPS, FilterCommand
 from pbrl_jax.recording.default_method import default_method
 from pbrl_jax.recording.offset import has_offset
 from pbrl_jax.recording.pair import Pair
-from pbrl_jax.stream import StreamState, run
+from pbrl_jax.stream import StreamState, intercept, run
 
 
 def starting_state(request: FilterCommand, pair: Pair) -> StreamState:
@@ -47,13 +44,12 @@ def with_intercept(request: FilterCommand, pair: Pair, state: StreamState, delay
     wanted = request.intercept
     if wanted is None and not (request.resume or request.freeze):
         wanted = has_offset(pair, state.taps // pair.inputs, delay)
-    if wanted is False and state.means is not None:
+    if wanted is False and state._has_intercept:
         raise InputError(f"{request.resume} has a constant term. Leave out --no-intercept, or start from --weights.")
-    if not wanted or state.means is not None:
+    if not wanted or state._has_intercept:
         return state
     # This first guess only keeps the whole offset out of the first error.
-    means = new_means(state.method, state.filter_state.weights)
-    return dataclasses.replace(state, means=dataclasses.replace(means, y=means.y + (0 if request.freeze else centre)))
+    return intercept.with_intercept(state, 0 if request.freeze else centre)
 
 
 def _initial_weights(request: FilterCommand, pair: Pair) -> np.ndarray:

@@ -13,9 +13,9 @@ from pbrl_jax.core.resources import host_memory
 from pbrl_jax.core.rules import refuse_tracers, whole_number
 from pbrl_jax.filters.base import MAX_TAPS, Filter
 from pbrl_jax.filters.registry import make, name_of
-from pbrl_jax.filters.wrappers.intercept import new_means
 from pbrl_jax.stream import arguments
 from pbrl_jax.stream.delay_lines import are_delay_lines
+from pbrl_jax.stream.intercept import with_intercept
 from pbrl_jax.stream.result import Run
 from pbrl_jax.stream.saturation import warn_of_level
 from pbrl_jax.stream.state import StreamState, begin, check_fit, check_precision, layout, wrap_state
@@ -159,12 +159,8 @@ def _starting_state(
 def _with_intercept(state: StreamState, intercept: bool | None) -> StreamState:
     if intercept not in (None, True, False):
         raise InputError(f"intercept must be True or False, not {intercept!r}. Its value is fitted.")
-    if state.means is None:
-        return (
-            dataclasses.replace(state, means=new_means(state.method, state.filter_state.weights))
-            if intercept
-            else state
-        )
+    if not state._has_intercept:
+        return with_intercept(state) if intercept else state
     if intercept is not None and not intercept:
         raise InputError("This state has an intercept. Carry on with it, or start anew with weights=state.weights.")
     return state

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from pbrl_jax.core.numerics import real_dtype
 from pbrl_jax.filters.base import Filter
-from pbrl_jax.stream.piece import PieceOutputs, filter_piece, piece_size
+from pbrl_jax.stream.calls import PieceOutputs
+from pbrl_jax.stream.piece import filter_piece, piece_size
 from pbrl_jax.stream.request import Request, checked_request, history_shape
 from pbrl_jax.stream.result import Run
 from pbrl_jax.stream.state import StreamState, layout
@@ -48,6 +49,7 @@ def run(
         adapt: True, False or one of them per sample. Where it is False the filter only predicts.
         invalid: "raise" names the first NaN or infinity; "skip" leaves out the updates that they touch.
         intercept: also fit a constant, which the prediction then includes. By default, only if `state` has one.
+            The data may then be far from zero, and the constant tracks as fast as a weight does.
         inputs: the number of input signals. Above 1, x has shape (N, inputs), each column has a delay line of `taps`,
             and the weights come input after input. Pass it with every block.
 
@@ -128,10 +130,10 @@ def _filter_in_pieces(request: Request) -> Run:
         history=np.empty(history_shape(state, y.shape[-1], every), state.dtype),
     )
     size = piece_size(request)
-    for start in range(0, y.shape[-1], size):
-        where = (slice(None),) * (y.ndim - 1) + (slice(start, start + size),)
+    while (start := state.samples - request.state.samples) < y.shape[-1]:
         row = state.samples // every - request.state.samples // every
-        state, part = filter_piece(request, where, state)
+        state, part = filter_piece(request, slice(start, start + size), state)
+        where = (..., slice(start, state.samples - request.state.samples))
         whole.prediction[where], whole.exponent[where] = part.prediction, part.exponent
         whole.adapted[where] = part.adapted
         whole.history[..., row : row + part.history.shape[-2], :] = part.history

@@ -13,7 +13,7 @@ _ENOUGH_TO_JUDGE = 64
 
 
 def saturated(name: str, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """In the working precision: what is not finite becomes 0, and what is too large becomes merely huge."""
+    """As `dtype`: what is not finite becomes 0, and what is too large for the working precision becomes merely huge."""
     limit = _LIMITS[real_dtype()][name]
     if float(np.abs(values).max()) <= limit:
         return values.astype(dtype)

@@ -18,6 +18,7 @@ from pbrl_jax.filters.base import Filter, FilterState
 from pbrl_jax.filters.contract import outline
 from pbrl_jax.filters.registry import model_of, name_of
 from pbrl_jax.filters.wrappers.intercept import Means, SignalMeans
+from pbrl_jax.stream.origin import Origin
 
 
 @record
@@ -30,7 +31,9 @@ class StreamState:
         delay_line: the last regressor, newest sample first.
         peak: the largest |y| so far, against which divergence is judged.
         samples: the number of samples so far.
-        means: the running means behind the intercept, or None if none is fitted. Its fields are internal.
+        means: the running means behind the intercept, or None if there are none. Its fields are internal.
+        origin: with an intercept, what is taken from x and y in float64 before the filter sees them. Its fields are
+            internal.
 
     Example:
         >>> import numpy as np
@@ -48,14 +51,24 @@ class StreamState:
     peak: np.ndarray
     samples: int
     means: Means | SignalMeans | None = None
+    origin: Origin | None = None
+
+    @property
+    def _has_intercept(self) -> bool:
+        # A state that was built or pickled with means alone has its origin at zero.
+        return self.origin is not None or self.means is not None
 
     @property
     def intercept(self) -> float | np.ndarray:
         """The constant term; 0 if none is fitted."""
-        if self.means is None:
+        if not self._has_intercept:
             return np.zeros(self.peak.shape)[()]
+        at_origin = 0 if self.origin is None else self.origin.y - (self.weights * self.origin.x).sum(axis=-1)
+        return np.asarray(at_origin + self._constant_about_origin())[()]
+
+    def _constant_about_origin(self) -> np.ndarray:
         means = jax.tree.map(lambda leaf: np.asarray(leaf, np.result_type(leaf.dtype, float)), self.means)
-        return np.asarray(means.intercept(self.weights))[()]
+        return means.intercept(self.weights)
 
     @property
     def weights(self) -> np.ndarray:

@@ -7,7 +7,7 @@ parallel to any input that has a mean, which stalls a gradient filter.
 
 import dataclasses
 import functools
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, Self, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -43,6 +43,11 @@ class Means:
     def intercept(self, weights: Array) -> Array:
         return self.y - (weights * self.x).sum(axis=-1)
 
+    def shifted(self, dx: np.ndarray, dy: np.ndarray) -> Self:
+        """For data that arrive less dx and dy from now on. This is done on the host."""
+        first_outputs = _less(self.first_outputs, dy[..., None])
+        return dataclasses.replace(self, x=_less(self.x, dx), y=_less(self.y, dy), first_outputs=first_outputs)
+
 
 @record
 class SignalMeans:
@@ -55,6 +60,13 @@ class SignalMeans:
 
     def intercept(self, weights: Array) -> Array:
         return self.y - (weights.reshape(*self.x.shape, -1).sum(axis=-1) * self.x).sum(axis=-1)
+
+    def shifted(self, dx: np.ndarray, dy: np.ndarray) -> Self:
+        return dataclasses.replace(self, x=_less(self.x, dx.reshape(*self.x.shape, -1)[..., 0]), y=_less(self.y, dy))
+
+
+def _less(values: Array, shift: np.ndarray) -> Array:
+    return cast(Array, np.asarray(np.asarray(values) - shift))
 
 
 def new_means(f: Filter, weights: Array) -> Means | SignalMeans:

@@ -1,9 +1,10 @@
 """A stream's state as an NPZ file: a JSON header, and one plain array for each part of the state."""
 
+import dataclasses
 import json
 import zipfile
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import TypedDict, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,19 +12,22 @@ import numpy as np
 from numpy.lib.npyio import NpzFile
 
 from pbrl_jax.compat.former_defaults import as_stored
-from pbrl_jax.compat.migrations import VERSION, migrate_options
-from pbrl_jax.compat.older_states import migrate_state
+from pbrl_jax.compat.migrations import VERSION, Arrays, migrate_options
+from pbrl_jax.compat.older_states import migrate_intercept, migrate_state
 from pbrl_jax.core.atomic import atomic_path
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import settings
 from pbrl_jax.core.records import named_leaves
 from pbrl_jax.filters.base import Filter, FilterState
 from pbrl_jax.filters.registry import class_name, default_named, make, model_of, name_of
-from pbrl_jax.filters.wrappers.intercept import Means, SignalMeans, new_means
+from pbrl_jax.filters.wrappers.intercept import new_means
+from pbrl_jax.stream.origin import FIRST_ROWS, new_origin
 from pbrl_jax.stream.state import StreamState, check_precision, layout
 
 FORMAT = "pbrl-jax state"
-_STATE, _MEANS = "state.", "means."
+_STATE, _MEANS, _ORIGIN = "state.", "means.", "origin."
+
+Record = TypeVar("Record")
 
 
 class _Header(TypedDict):
@@ -62,7 +66,7 @@ def save_state(path: str | Path, state: StreamState) -> None:
         "samples": state.samples,
     }
     arrays = {"header": json.dumps(header), "delay_line": state.delay_line, "peak": state.peak}
-    arrays |= {_MEANS + name: np.asarray(array) for name, array in named_leaves(state.means).items()}
+    arrays |= named_leaves({"means": state.means, "origin": state.origin})
     try:
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             np.savez(file, **arrays, **_named_leaves(state.filter_state))  # type: ignore[arg-type]
@@ -113,29 +117,33 @@ def _read_state(arrays: NpzFile, given: Filter | str | None) -> StreamState:
     delay_line, peak = arrays["delay_line"], arrays["peak"]
     outline = layout(method, delay_line.shape[-1], arrays["state.weights"].dtype).state
     wanted = {name: (peak.shape + leaf.shape, leaf.dtype) for name, leaf in _named_leaves(outline).items()}
-    stored = {path.removeprefix(_STATE): arrays[path] for path in arrays.files if path.startswith(_STATE)}
-    found = {_STATE + path: array for path, array in migrate_state(method, stored, version).items()}
+    found = {_STATE + path: array for path, array in migrate_state(method, _part(arrays, _STATE), version).items()}
     if {name: (array.shape, array.dtype) for name, array in found.items()} != wanted:
         raise InputError(f'its arrays do not fit {header["method"]}. Start anew from its array "state.weights".')
     filter_state = jax.tree.unflatten(jax.tree.structure(outline), [jnp.asarray(found[name]) for name in wanted])
-    return StreamState(
-        method=method,
-        filter_state=filter_state,
-        delay_line=delay_line,
-        peak=peak,
-        samples=int(header["samples"]),
-        means=_read_means(arrays, method, filter_state.weights),
+    state = StreamState(
+        method=method, filter_state=filter_state, delay_line=delay_line, peak=peak, samples=int(header["samples"])
     )
+    return _with_stored_intercept(state, _part(arrays, _MEANS), _part(arrays, _ORIGIN))
 
 
-def _read_means(arrays: NpzFile, method: Filter, weights: jax.Array) -> Means | SignalMeans | None:
-    if not any(name.startswith(_MEANS) for name in arrays.files):
-        return None
-    means = new_means(method, weights)
-    blank = named_leaves(means)
-    return type(means)(
-        **{name: jnp.asarray(arrays[_MEANS + name].reshape(blank[name].shape), blank[name].dtype) for name in blank}
-    )
+def _with_stored_intercept(state: StreamState, means: Arrays, origin: Arrays) -> StreamState:
+    if not means and not origin:
+        return state
+    blank_means, blank_origin = new_means(state.method, state.filter_state.weights), new_origin(state.delay_line)
+    means, origin = migrate_intercept(means, origin, named_leaves(blank_means), named_leaves(blank_origin))
+    if not np.isin(origin["count"], range(FIRST_ROWS + 1)).all():
+        raise ValueError
+    return dataclasses.replace(state, means=_filled(blank_means, means), origin=_filled(blank_origin, origin))
+
+
+def _part(arrays: NpzFile, prefix: str) -> Arrays:
+    return {path.removeprefix(prefix): arrays[path] for path in arrays.files if path.startswith(prefix)}
+
+
+def _filled(blank: Record, arrays: Arrays) -> Record:
+    fields = named_leaves(blank).items()
+    return type(blank)(**{name: arrays[name].reshape(leaf.shape).astype(leaf.dtype) for name, leaf in fields})
 
 
 def _stored_method(header: _Header) -> Filter:
