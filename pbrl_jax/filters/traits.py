@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any, Self
 
+from jax import Array
+
 from pbrl_jax.native.kernel import Kernel
 
 LONGEST_STRETCH = 50  # the most samples that a study hands to `Filter.block`
@@ -28,6 +30,11 @@ class Runnable:
     @property
     def _traits(self) -> Traits:
         return Traits()
+
+    @property
+    def _forgets(self) -> Array | bool:
+        """False if old samples count as much as new ones. Its intercept is then a plain mean, which does not track."""
+        return True
 
     @property
     def _class_name(self) -> str:

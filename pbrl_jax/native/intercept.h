@@ -14,9 +14,14 @@ class Centred final : public Method<Number> {
       : taps_(lane.size("inner.weights", 0)),
         memory_(lane.option<float>("means_memory")),
         outlier_(lane.option<float>("means_outlier")),
+        pace_step_(1 / lane.option<float>("means_pace_memory")),
+        lead_(lane.option<float>("means_lead") / taps_),
+        fastest_(lane.option<float>("means_fastest")),
         mean_x_(parts(lane.array<Number>("means.x", {taps_}))),
         mean_y_(*lane.array<Number>("means.y")),
         count_(*lane.array<float>("means.count")),
+        taken_(lane.array<float>("means.pace", {2})[0]),
+        size_(lane.array<float>("means.pace", {2})[1]),
         first_outputs_(lane.array<Number>("means.first_outputs", {kWindow})),
         stored_sizes_(lane.array<Number>("means.error_sizes", {kWindow})),
         method_(std::move(method)),
@@ -33,21 +38,21 @@ class Centred final : public Method<Number> {
 
   void adapt(const SamplesOf<Number>& samples) override {
     for (int64_t i = 0; i < samples.count; ++i) {
-      samples.prediction[i] = predict(samples.x(i));
-      add_scaled(parts(scaled_.data()), scale_, parts(centred_.data()), kParts * taps_, 0);
+      const Number before = centre(samples.x(i));
+      samples.prediction[i] = mean_y_ + before;
+      const Number error = samples.y[i] - samples.prediction[i], ordinary = if_ordinary(error);
+      mean_y_ += std::max(taken_ / (size_ + kTiny) - step_, 0.0f) * ordinary;
       Number y = scale_ * (samples.y[i] - mean_y_), unused;
       method_->adapt({scaled_.data(), &y, 0, 1, &unused, samples.exponent + i});
-      update_means(samples.y[i], next_count_);
+      const Number after = update_mean_of_x();
+      update_mean_of_y(samples.y[i], after, ordinary);
+      update_pace(error, ordinary, after - before);
+      count_ = next_count_;
+      if (count_ < memory_) set_count(std::min(count_ + 1, memory_));
     }
   }
 
-  // It leaves x less its mean in `centred_`.
-  Number predict(const Number* x) override {
-    const float* __restrict from = reinterpret_cast<const float*>(x), * __restrict mean = mean_x_;
-    float* __restrict to = parts(centred_.data());
-    for (int64_t k = 0; k < kParts * taps_; ++k) to[k] = from[k] - mean[k];
-    return mean_y_ + explained();
-  }
+  Number predict(const Number* x) override { return mean_y_ + centre(x); }
 
   const Number* weights() const override { return method_->weights(); }
 
@@ -61,35 +66,97 @@ class Centred final : public Method<Number> {
  private:
   static float* parts(Number* numbers) { return reinterpret_cast<float*>(numbers); }
 
-  // With few taps, a virtual call costs more than the product.
-  Number explained() {
-    if constexpr (kParts == 1) return dot(weights_, centred_.data(), taps_);
+  void set_count(float next) { next_count_ = next, step_ = 1 / next, scale_ = std::sqrt(1 - step_); }
+
+  // Calls `visit(k, zero)` for vectors and then single numbers, and adds up what it gives. With few taps, each further
+  // pass over them would cost as much as its arithmetic.
+  template <class Visit>
+  float total_over_taps(Visit visit) const {
+    float total = 0;
+    int64_t k = 0;
+    const int64_t count = kParts * taps_;
+    if (count >= kWidth) {
+      Floats totals{};
+      for (; k + kWidth <= count; k += kWidth) totals += visit(k, Floats{});
+      total = sum(totals);
+    }
+    for (int left = 1; left < kWidth && k < count; ++left, ++k) total += visit(k, 0.0f);
+    return total;
+  }
+
+  template <class T>
+  static T get(const void* numbers, int64_t k, T value) {
+    return std::memcpy(&value, static_cast<const float*>(numbers) + k, sizeof value), value;
+  }
+
+  template <class T>
+  static void put(void* numbers, int64_t k, T value) {
+    std::memcpy(static_cast<float*>(numbers) + k, &value, sizeof value);
+  }
+
+  // The weights' product with `centred_`. A pass over the numbers has found it, unless they are complex.
+  Number explained(float found) {
+    if constexpr (kParts == 1) return found;
     return method_->predict(centred_.data());
   }
 
-  void set_count(float next) { next_count_ = next, step_ = 1 / next, scale_ = std::sqrt(1 - step_); }
+  // Leaves x less its mean in `centred_` and `scaled_`, and gives what the weights make of it.
+  Number centre(const Number* x) {
+    return explained(total_over_taps([x, mean = mean_x_, weights = weights_, centred = centred_.data(),
+                                      scaled = scaled_.data(), scale = scale_](int64_t k, auto zero) {
+      const auto offset = get(x, k, zero) - get(mean, k, zero);
+      put(centred, k, offset), put(scaled, k, scale * offset);
+      return get(weights, k, zero) * offset;
+    }));
+  }
 
-  void update_means(Number y, float count) {
-    Number explained = this->explained(), error = y - mean_y_ - explained;
+  // Also gives what the new weights make of `centred_`.
+  Number update_mean_of_x() {
+    return explained(total_over_taps(
+        [mean = mean_x_, weights = weights_, centred = centred_.data(), step = step_](int64_t k, auto zero) {
+          const auto offset = get(centred, k, zero);
+          put(mean, k, get(mean, k, zero) + step * offset);
+          return get(weights, k, zero) * offset;
+        }));
+  }
+
+  void update_mean_of_y(Number y, Number explained, Number ordinary) {
+    Number error = y - mean_y_ - explained;
     if (count_ < kWindow) first_outputs_[int(count_)] = y;
     for (int part = 0; part < kParts; ++part) {
       float &mean = parts(&mean_y_)[part], own = parts(&error)[part];
-      mean = count <= kWindow ? near_the_median(mean + (parts(&y)[part] - mean) / count, part, count)
-                              : mean + (parts(&explained)[part] + clipped(own, part)) / count;
-      sizes_[part][oldest_] = std::fabs(own);
+      // What is no larger than an ordinary error needs no second look.
+      if (std::fabs(own) > std::fabs(parts(&ordinary)[part]) && is_outlier(own, part))
+        own = std::copysign(outlier_ * lower_median(sizes_[part], kWindow), own);
+      mean = next_count_ <= kWindow ? near_the_median(mean + (parts(&y)[part] - mean) / next_count_, part, next_count_)
+                                    : mean + step_ * (parts(&explained)[part] + own);
     }
-    oldest_ = oldest_ + 1 == kWindow ? 0 : oldest_ + 1, count_ = count;
-    add_scaled(mean_x_, step_, parts(centred_.data()), kParts * taps_);
-    if (count < memory_) set_count(std::min(count + 1, memory_));
   }
 
-  // Few errors pass the limit, and a count shows that without finding the median.
-  float clipped(float error, int part) {
+  void update_pace(Number error, Number ordinary, Number removed) {
+    float along = 0, size = 0;
+    for (int part = 0; part < kParts; ++part) {
+      const float own = parts(&ordinary)[part];
+      along += own == 0 ? 0 : std::copysign(1.0f, own) * parts(&removed)[part], size += std::fabs(own);
+      sizes_[part][oldest_] = std::fabs(parts(&error)[part]);
+    }
+    oldest_ = oldest_ + 1 == kWindow ? 0 : oldest_ + 1;
+    size_ += pace_step_ * (size - size_);
+    taken_ = std::min(std::max(taken_ + pace_step_ * (lead_ * along - taken_), 0.0f), fastest_ * size_);
+  }
+
+  Number if_ordinary(Number error) const {
+    for (int part = 0; part < kParts; ++part)
+      if (is_outlier(parts(&error)[part], part)) parts(&error)[part] = 0;
+    return error;
+  }
+
+  // A count shows this without finding the median.
+  bool is_outlier(float error, int part) const {
     Floats below{};
     for (int i = 0; i < kWindow; i += kWidth)
       below += outlier_ * load(sizes_[part] + i) < std::fabs(error) ? splat(1) : Floats{};
-    if (2 * sum(below) < kWindow) return error;
-    return std::copysign(outlier_ * lower_median(sizes_[part], kWindow), error);
+    return 2 * sum(below) > kWindow;
   }
 
   float near_the_median(float mean, int part, float count) {
@@ -111,10 +178,10 @@ class Centred final : public Method<Number> {
   }
 
   const int64_t taps_;
-  const float memory_, outlier_;
+  const float memory_, outlier_, pace_step_, lead_, fastest_;
   float* const mean_x_;
   Number& mean_y_;
-  float& count_;
+  float &count_, &taken_, &size_;
   Number *const first_outputs_, *const stored_sizes_;
   const std::unique_ptr<Method<Number>> method_;
   const Number* const weights_;

@@ -11,7 +11,9 @@ from pbrl_jax.engine.advance import compiled_advance
 from pbrl_jax.engine.backend import Backend, backend_holding
 from pbrl_jax.filters.base import FilterState
 from pbrl_jax.filters.traits import Runnable
-from pbrl_jax.filters.wrappers.intercept import CentredState, Means, SignalMeans, centred
+from pbrl_jax.filters.wrappers.intercept import CentredState, centred
+from pbrl_jax.filters.wrappers.signal_means import SignalMeans
+from pbrl_jax.filters.wrappers.tap_means import Means
 from pbrl_jax.stream import packing
 from pbrl_jax.stream.saturation import saturated
 from pbrl_jax.stream.state import StreamState

@@ -17,7 +17,8 @@ from pbrl_jax.core.records import record
 from pbrl_jax.filters.base import Filter, FilterState
 from pbrl_jax.filters.contract import outline
 from pbrl_jax.filters.registry import model_of, name_of
-from pbrl_jax.filters.wrappers.intercept import Means, SignalMeans
+from pbrl_jax.filters.wrappers.signal_means import SignalMeans
+from pbrl_jax.filters.wrappers.tap_means import Means
 from pbrl_jax.stream.origin import Origin
 
 
@@ -55,7 +56,7 @@ class StreamState:
 
     @property
     def _has_intercept(self) -> bool:
-        # A state that was built or pickled with means alone has its origin at zero.
+        # A state that was built with means alone has its origin at zero.
         return self.origin is not None or self.means is not None
 
     @property

@@ -90,7 +90,9 @@ def test_a_state_of_version_2_opens_whole_with_its_constant(name, tmp_path):
     assert arrays_in(tmp_path / "again.npz") >= arrays_in(STORED / f"states/{name}-v2.npz")
     run = pj.run(state.method, X[200:], Y[200:] + 5, state=state)
     with np.load(STORED / ("carried-on-blocks-v2.npz" if name.startswith("fd") else "carried-on-v2.npz")) as errors:
-        np.testing.assert_allclose(run.error, errors[name], atol=1e-3)
+        # The constant now tracks, so the errors part from the released ones once it has found its pace.
+        np.testing.assert_allclose(run.error[:2], errors[name][:2], atol=1e-5)
+        np.testing.assert_allclose(run.error, errors[name], atol=0.1 if name == "nlms" else 2e-3)
 
 
 @pytest.mark.parametrize("name", [*PLAIN_V2, "steered"])

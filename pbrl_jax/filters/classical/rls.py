@@ -20,6 +20,10 @@ class RlsState:
 class Rls(LeastSquares[RlsState]):
     forgetting: float = option(0.999, "lambda; keep 1 / (1 - lambda) well above the taps", above=0, at_most=1)
 
+    @property
+    def _forgets(self) -> bool:
+        return self.forgetting < 1
+
     def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
         return None if is_complex else Kernel("rls", KERNEL_CONSTANTS)
 

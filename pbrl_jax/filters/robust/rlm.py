@@ -30,6 +30,10 @@ class Rlm(LeastSquares[RlmState]):
     threshold: float = option(2.576, "the robust sigmas past which a sample is skipped", above=0)
     median: RunningMedian = RunningMedian()
 
+    @property
+    def _forgets(self) -> bool:
+        return self.forgetting < 1
+
     def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
         corners = {"sigma_per_median": SIGMA_PER_MEDIAN, "flat_from": FLAT_FROM, "falling_from": FALLING_FROM}
         return None if is_complex else Kernel("rlm", KERNEL_CONSTANTS | corners)

@@ -34,6 +34,10 @@ class RealPairs(Filter[PairState]):
     def _traits(self) -> Traits:
         return dataclasses.replace(self.method._traits, most_fused=self.method._traits.most_fused // 2)
 
+    @property
+    def _forgets(self) -> Array | bool:
+        return self.method._forgets
+
     def _cpu_kernel(self, taps: int, is_complex: bool) -> Kernel | None:
         return self.method._cpu_kernel(2 * taps, False)
 
