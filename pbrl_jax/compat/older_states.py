@@ -35,3 +35,11 @@ def migrate_intercept(
     # Before that, the mean of y was a first guess at the intercept, which the origin now holds.
     guess = np.where(count == 0, means["y"], 0)
     return {**zeros, **means, "y": means["y"] - guess}, {**origin, "y": guess, "count": count}
+
+
+def origin_at_means(means: Arrays, origin: Arrays) -> Arrays:
+    """For a method that was wrapped then and fits its own constant now.
+
+    It saw the data less their means. With the origin there it goes on seeing them so, and its constant is zero.
+    """
+    return {**origin, "x": origin["x"] + means["x"], "y": origin["y"] + means["y"]}

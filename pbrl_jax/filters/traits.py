@@ -16,6 +16,7 @@ class Traits:
     signals: int = 0
     sees_clean: bool = False  # its `block` also takes the output without noise, which only a study has
     most_fused: int = 0  # up to this many real weights, XLA may compile a stream's whole loop as one operation
+    fits_constant: bool = False  # it needs no wrapper for an intercept, and writes `Runnable`'s three functions for one
 
 
 class Runnable:
@@ -52,3 +53,17 @@ class Runnable:
     def _with_inputs(self, inputs: int) -> Self:
         """This method, for regressors that are so many delay lines."""
         return self
+
+    # Pure functions of one channel's state, for a method that declares `fits_constant`.
+
+    def _with_constant(self, state: Any, constant: Array) -> Any:
+        """The state with its constant switched on and set to this value. `step` and `predict` then include it."""
+        raise NotImplementedError
+
+    def _shifted(self, state: Any, dx: Array, dy: Array) -> Any:
+        """The state for x and y that arrive less dx and dy from now on. Its predictions move by exactly -dy."""
+        raise NotImplementedError
+
+    def _constant(self, state: Any) -> Array:
+        """The prediction at x = 0."""
+        raise NotImplementedError

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from pbrl_jax.filters.wrappers.intercept import new_means
+from pbrl_jax.stream import own_constant
 from pbrl_jax.stream.origin import Origin, begins, median_by_size, new_origin
 from pbrl_jax.stream.saturation import saturated
 from pbrl_jax.stream.state import StreamState
@@ -18,18 +19,23 @@ def with_intercept(state: StreamState, guess: complex = 0.0) -> StreamState:
     """`state` with an intercept, which is `guess` until the first sample that it learns from."""
     origin = new_origin(state.delay_line)
     origin = dataclasses.replace(origin, y=np.full_like(origin.y, guess))
+    if own_constant.is_fitted_by(state.method, state.dtype):
+        filter_state = own_constant.switched_on(state.method, state.filter_state)
+        return dataclasses.replace(state, origin=origin, filter_state=filter_state)
     return dataclasses.replace(state, origin=origin, means=new_means(state.method, state.filter_state.weights))
 
 
 def moved_to(state: StreamState, origin: Origin) -> StreamState:
     """A channel that begins has no constant to keep. It starts from the one that fits its first row."""
-    assert state.origin is not None and state.means is not None
-    dx, dy = (
-        saturated("x", origin.x - state.origin.x, state.dtype),
-        saturated("y", origin.y - state.origin.y, state.dtype),
-    )
-    keeps = ~begins(state.origin, origin)
-    return dataclasses.replace(state, origin=origin, means=state.means.shifted(keeps[..., None] * dx, keeps * dy))
+    assert state.origin is not None
+    dx = saturated("x", origin.x - state.origin.x, state.dtype)
+    dy = saturated("y", np.asarray(origin.y - state.origin.y), state.dtype)
+    is_new = np.asarray(begins(state.origin, origin))
+    if state.means is None:
+        filter_state = own_constant.moved(state.method, state.filter_state, dx, dy, is_new)
+        return dataclasses.replace(state, origin=origin, filter_state=filter_state)
+    # Means that have not begun are zero about any origin.
+    return dataclasses.replace(state, origin=origin, means=state.means.shifted(~is_new[..., None] * dx, ~is_new * dy))
 
 
 def ready_for_signals(state: StreamState, coming: np.ndarray) -> StreamState:

@@ -19,6 +19,7 @@ from pbrl_jax.filters.contract import outline
 from pbrl_jax.filters.registry import model_of, name_of
 from pbrl_jax.filters.wrappers.signal_means import SignalMeans
 from pbrl_jax.filters.wrappers.tap_means import Means
+from pbrl_jax.stream import own_constant
 from pbrl_jax.stream.origin import Origin
 
 
@@ -32,7 +33,8 @@ class StreamState:
         delay_line: the last regressor, newest sample first.
         peak: the largest |y| so far, against which divergence is judged.
         samples: the number of samples so far.
-        means: the running means behind the intercept, or None if there are none. Its fields are internal.
+        means: the running means behind the intercept, or None if none is fitted or the method fits it itself. Its
+            fields are internal.
         origin: with an intercept, what is taken from x and y in float64 before the filter sees them. Its fields are
             internal.
 
@@ -68,6 +70,8 @@ class StreamState:
         return np.asarray(at_origin + self._constant_about_origin())[()]
 
     def _constant_about_origin(self) -> np.ndarray:
+        if self.means is None:
+            return np.asarray(own_constant.value(self.method, self.filter_state))
         means = jax.tree.map(lambda leaf: np.asarray(leaf, np.result_type(leaf.dtype, float)), self.means)
         return means.intercept(self.weights)
 

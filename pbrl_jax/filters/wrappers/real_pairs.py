@@ -32,7 +32,9 @@ class RealPairs(Filter[PairState]):
 
     @property
     def _traits(self) -> Traits:
-        return dataclasses.replace(self.method._traits, most_fused=self.method._traits.most_fused // 2)
+        # The two real samples would need a constant each, so the intercept is left to its wrapper.
+        traits = self.method._traits
+        return dataclasses.replace(traits, most_fused=traits.most_fused // 2, fits_constant=False)
 
     @property
     def _forgets(self) -> Array | bool:

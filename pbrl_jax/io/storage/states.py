@@ -13,7 +13,7 @@ from numpy.lib.npyio import NpzFile
 
 from pbrl_jax.compat.former_defaults import as_stored
 from pbrl_jax.compat.migrations import VERSION, Arrays, migrate_options
-from pbrl_jax.compat.older_states import migrate_intercept, migrate_state
+from pbrl_jax.compat.older_states import migrate_intercept, migrate_state, origin_at_means
 from pbrl_jax.core.atomic import atomic_path
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import settings
@@ -21,6 +21,7 @@ from pbrl_jax.core.records import named_leaves
 from pbrl_jax.filters.base import Filter, FilterState
 from pbrl_jax.filters.registry import class_name, default_named, make, model_of, name_of
 from pbrl_jax.filters.wrappers.intercept import new_means
+from pbrl_jax.stream import own_constant
 from pbrl_jax.stream.origin import FIRST_ROWS, new_origin
 from pbrl_jax.stream.state import StreamState, check_precision, layout
 
@@ -134,7 +135,12 @@ def _with_stored_intercept(state: StreamState, means: Arrays, origin: Arrays) ->
     means, origin = migrate_intercept(means, origin, named_leaves(blank_means), named_leaves(blank_origin))
     if not np.isin(origin["count"], range(FIRST_ROWS + 1)).all():
         raise ValueError
-    return dataclasses.replace(state, means=_filled(blank_means, means), origin=_filled(blank_origin, origin))
+    if not own_constant.is_fitted_by(state.method, state.dtype):
+        return dataclasses.replace(state, means=_filled(blank_means, means), origin=_filled(blank_origin, origin))
+    if means:
+        origin = origin_at_means(means, origin)
+        state = dataclasses.replace(state, filter_state=own_constant.switched_on(state.method, state.filter_state))
+    return dataclasses.replace(state, origin=_filled(blank_origin, origin))
 
 
 def _part(arrays: NpzFile, prefix: str) -> Arrays:
