@@ -8,6 +8,7 @@ namespace pbrl {
 template <class Number>
 class Centred final : public Method<Number> {
   static constexpr int kParts = sizeof(Number) / sizeof(float), kWindow = 15;
+  static constexpr int kOutputsAt = 4, kSizesAt = kOutputsAt + kWindow, kXAt = kSizesAt + kWindow;  // in PackedMeans
 
  public:
   Centred(const Lane& lane, std::unique_ptr<Method<Number>> method)
@@ -17,13 +18,14 @@ class Centred final : public Method<Number> {
         pace_step_(1 / lane.option<float>("means_pace_memory")),
         lead_(lane.option<float>("means_lead") / taps_),
         fastest_(lane.option<float>("means_fastest")),
-        mean_x_(parts(lane.array<Number>("means.x", {taps_}))),
-        mean_y_(*lane.array<Number>("means.y")),
-        count_(*lane.array<float>("means.count")),
-        taken_(lane.array<float>("means.pace", {2})[0]),
-        size_(lane.array<float>("means.pace", {2})[1]),
-        first_outputs_(lane.array<Number>("means.first_outputs", {kWindow})),
-        stored_sizes_(lane.array<Number>("means.error_sizes", {kWindow})),
+        packed_(lane.array<Number>("means.numbers", {kXAt + taps_})),
+        mean_x_(parts(packed_ + kXAt)),
+        mean_y_(packed_[0]),
+        count_(*parts(packed_ + 1)),
+        taken_(*parts(packed_ + 2)),
+        size_(*parts(packed_ + 3)),
+        first_outputs_(packed_ + kOutputsAt),
+        stored_sizes_(packed_ + kSizesAt),
         method_(std::move(method)),
         weights_(method_->weights()),
         centred_(taps_),
@@ -137,7 +139,7 @@ class Centred final : public Method<Number> {
     float along = 0, size = 0;
     for (int part = 0; part < kParts; ++part) {
       const float own = parts(&ordinary)[part];
-      along += own == 0 ? 0 : std::copysign(1.0f, own) * parts(&removed)[part], size += std::fabs(own);
+      along += std::copysign(float(own != 0), own) * parts(&removed)[part], size += std::fabs(own);
       sizes_[part][oldest_] = std::fabs(parts(&error)[part]);
     }
     oldest_ = oldest_ + 1 == kWindow ? 0 : oldest_ + 1;
@@ -147,8 +149,13 @@ class Centred final : public Method<Number> {
 
   Number if_ordinary(Number error) const {
     for (int part = 0; part < kParts; ++part)
-      if (is_outlier(parts(&error)[part], part)) parts(&error)[part] = 0;
+      if (__builtin_expect(is_outlier(parts(&error)[part], part), 0)) error = without(error, part);
     return error;
+  }
+
+  // Out of line, so that its caller branches and does not wait for the count.
+  __attribute__((noinline, cold)) static Number without(Number value, int part) {
+    return parts(&value)[part] = 0, value;
   }
 
   // A count shows this without finding the median.
@@ -159,7 +166,7 @@ class Centred final : public Method<Number> {
     return 2 * sum(below) > kWindow;
   }
 
-  float near_the_median(float mean, int part, float count) {
+  __attribute__((cold)) float near_the_median(float mean, int part, float count) {
     const auto of_the_first = [&](auto value) {
       return median([&](int i) {
         return i < count ? value(parts(first_outputs_ + i)[part]) : i % 2 ? -INFINITY : INFINITY;
@@ -179,6 +186,7 @@ class Centred final : public Method<Number> {
 
   const int64_t taps_;
   const float memory_, outlier_, pace_step_, lead_, fastest_;
+  Number* const packed_;
   float* const mean_x_;
   Number& mean_y_;
   float &count_, &taken_, &size_;

@@ -13,7 +13,7 @@ from pbrl_jax.filters.base import FilterState
 from pbrl_jax.filters.traits import Runnable
 from pbrl_jax.filters.wrappers.intercept import CentredState, centred
 from pbrl_jax.filters.wrappers.signal_means import SignalMeans
-from pbrl_jax.filters.wrappers.tap_means import Means
+from pbrl_jax.filters.wrappers.tap_means import PackedMeans
 from pbrl_jax.stream import packing
 from pbrl_jax.stream.saturation import saturated
 from pbrl_jax.stream.state import StreamState
@@ -51,7 +51,7 @@ class PieceOutputs:
 
 def call_engine(
     state: StreamState, piece: Piece, y: np.ndarray
-) -> tuple[FilterState, Means | SignalMeans | None, PieceOutputs]:
+) -> tuple[FilterState, PackedMeans | SignalMeans | None, PieceOutputs]:
     """`y` is the piece's own, saturated."""
     if state.origin is not None:
         y = saturated("y", piece.y - state.origin.y[..., None], state.dtype)

@@ -26,7 +26,7 @@ class Origin:
 
     @property
     def is_settled(self) -> bool:
-        return bool(self.count.min() == FIRST_ROWS)
+        return min(self.count.flat) == FIRST_ROWS
 
 
 def new_origin(delay_line: np.ndarray, count: int = 0) -> Origin:
@@ -43,9 +43,13 @@ def new_origin(delay_line: np.ndarray, count: int = 0) -> Origin:
 def next_origin(origin: Origin, row_at: Callable[[int], np.ndarray], usable: np.ndarray) -> tuple[Origin, int]:
     """The origin for the coming samples, and how many of them it serves. It can move only before the first."""
     length, sample = usable.shape[-1], 0
-    while (waiting := usable[..., sample:] & (origin.count < FIRST_ROWS)[..., None]).any():
-        sample += int(np.atleast_2d(waiting).any(axis=0).argmax())
-        after = _with_row(origin, row_at(sample), usable[..., sample] & (origin.count < FIRST_ROWS))
+    while not origin.is_settled and sample < length:
+        waiting = usable & (origin.count < FIRST_ROWS)[..., None]
+        coming = waiting.reshape(-1, length)[:, sample:].any(axis=0)
+        if not coming.any():
+            break
+        sample += int(coming.argmax())
+        after = _with_row(origin, row_at(sample), waiting[..., sample])
         if sample and has_moved(origin, after).any():
             return origin, sample
         origin, sample = after, sample + 1
@@ -63,13 +67,14 @@ def has_moved(before: Origin, after: Origin) -> np.ndarray:
 
 def median_by_size(values: np.ndarray) -> np.ndarray:
     """The lower one along the last axis, which stays as an axis of one."""
-    middle = (values.shape[-1] - 1) // 2
-    return np.take_along_axis(values, np.abs(values).argsort(axis=-1, kind="stable")[..., middle : middle + 1], -1)
+    rows = values.reshape(-1, values.shape[-1])
+    places = np.abs(rows).argsort(kind="stable")[:, (rows.shape[1] - 1) // 2]
+    return rows[np.arange(len(rows)), places].reshape(*values.shape[:-1], 1)
 
 
 def _with_row(origin: Origin, row: np.ndarray, is_taken: np.ndarray) -> Origin:
     rows, point = origin.first_rows.copy(), np.concatenate([origin.x, origin.y[..., None]], axis=-1)
-    for channel in map(tuple, np.argwhere(is_taken)):
+    for channel in np.flatnonzero(is_taken) if is_taken.ndim else [()]:
         count = origin.count[channel]
         rows[channel][count] = row[channel]
         point[channel] = _unless_astray(point[channel], rows[channel][: count + 1]) if count else row[channel]

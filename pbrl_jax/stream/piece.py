@@ -67,14 +67,15 @@ def _while_settling(state: StreamState, before: Origin, piece: Piece) -> tuple[S
 
 def _origin_and_its_samples(state: StreamState, before: Origin, piece: Piece) -> tuple[Origin, Piece]:
     row_at = functools.partial(_row, state, piece)
-    if piece.signals is not None and piece.regressors.shape[-1] > 1 and not state.method._traits.signals:
-        origin, _ = next_origin(before, row_at, piece.adapt[..., :1])
-        if has_moved(before, origin).any():
-            # Each tap of a first row is its own origin, so that row goes alone, as a ready regressor.
-            x = np.where(begins(before, origin)[..., None], _first_regressor(state, piece), origin.x)
-            return dataclasses.replace(origin, x=x), dataclasses.replace(piece.first(1), signals=None)
-    origin, length = next_origin(before, row_at, piece.adapt)
-    return origin, piece.first(length)
+    has_lines = piece.signals is not None and piece.regressors.shape[-1] > 1 and not state.method._traits.signals
+    if not (has_lines and (piece.adapt[..., 0] & (before.count == 0)).any()):
+        origin, length = next_origin(before, row_at, piece.adapt)
+        if not (has_lines and has_moved(before, origin).any()):
+            return origin, piece.first(length)
+    # Each tap of a first row is its own origin, so a row that moves the origin goes alone, as a ready regressor.
+    origin, _ = next_origin(before, row_at, piece.adapt[..., :1])
+    x = np.where(begins(before, origin)[..., None], _first_regressor(state, piece), origin.x)
+    return dataclasses.replace(origin, x=x), dataclasses.replace(piece.first(1), signals=None)
 
 
 def _first_regressor(state: StreamState, piece: Piece) -> np.ndarray:

@@ -18,7 +18,7 @@ from pbrl_jax.filters.base import Filter, FilterState
 from pbrl_jax.filters.contract import outline
 from pbrl_jax.filters.registry import model_of, name_of
 from pbrl_jax.filters.wrappers.signal_means import SignalMeans
-from pbrl_jax.filters.wrappers.tap_means import Means
+from pbrl_jax.filters.wrappers.tap_means import PackedMeans
 from pbrl_jax.stream import own_constant
 from pbrl_jax.stream.origin import Origin
 
@@ -53,7 +53,7 @@ class StreamState:
     delay_line: np.ndarray
     peak: np.ndarray
     samples: int
-    means: Means | SignalMeans | None = None
+    means: PackedMeans | SignalMeans | None = None
     origin: Origin | None = None
 
     @property

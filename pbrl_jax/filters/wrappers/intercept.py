@@ -22,16 +22,16 @@ from pbrl_jax.filters.frozen import frozen_output
 from pbrl_jax.filters.traits import Runnable, Traits
 from pbrl_jax.filters.wrappers import signal_means, tap_means
 from pbrl_jax.filters.wrappers.signal_means import SignalMeans
-from pbrl_jax.filters.wrappers.tap_means import Means
+from pbrl_jax.filters.wrappers.tap_means import PackedMeans
 from pbrl_jax.native.kernel import Kernel
 
 
-def new_means(f: Filter, weights: Array) -> Means | SignalMeans:
+def new_means(f: Filter, weights: Array) -> PackedMeans | SignalMeans:
     """For weights of shape (taps,) or (channels, taps)."""
     return signal_means.blank(weights, f._traits.signals) if f._traits.signals else tap_means.blank(weights)
 
 
-Kept = TypeVar("Kept", Means, SignalMeans)
+Kept = TypeVar("Kept", PackedMeans, SignalMeans)
 
 
 @record
@@ -50,7 +50,7 @@ def centred(f: Filter) -> Runnable:
 
 
 @configurable
-class Centred(Filter[CentredState[Means]]):
+class Centred(Filter[CentredState[PackedMeans]]):
     method: Filter
 
     @property
@@ -62,23 +62,26 @@ class Centred(Filter[CentredState[Means]]):
         return kernel and Kernel(kernel.name, {**kernel.constants, **tap_means.kernel_constants(self.method._forgets)})
 
     def _for_data(self, is_complex: bool) -> "Centred":
-        return Centred(method=self.method._for_data(is_complex))
+        method = self.method._for_data(is_complex)
+        return self if method is self.method else Centred(method=method)
 
-    def predict(self, state: CentredState[Means], x: ArrayLike) -> Array:
-        return state.means.y + frozen_output(self.method, state.inner, jnp.asarray(x) - state.means.x)
+    def predict(self, state: CentredState[PackedMeans], x: ArrayLike) -> Array:
+        means = state.means.unpacked()
+        return means.y + frozen_output(self.method, state.inner, jnp.asarray(x) - means.x)
 
-    def _init(self, key: Array, weights: Array) -> CentredState[Means]:
+    def _init(self, key: Array, weights: Array) -> CentredState[PackedMeans]:
         return CentredState(inner=self.method.init(key, len(weights), weights), means=tap_means.blank(weights))
 
-    def _update(self, state: CentredState[Means], x: Array, y: Array) -> tuple[CentredState[Means], Info]:
-        prediction = self.predict(state, x)
-        error, scale = y - prediction, jnp.sqrt(1 - 1 / state.means.next_count)
+    def _update(self, state: CentredState[PackedMeans], x: Array, y: Array) -> tuple[CentredState[PackedMeans], Info]:
+        prediction, means = self.predict(state, x), state.means.unpacked()
+        error, scale = y - prediction, jnp.sqrt(1 - 1 / means.next_count)
         # The level moves first, so that it and the weights never take more than the whole error between them.
-        means = state.means.tracked(error)
+        means = means.tracked(error)
         inner, info = self.method.step(state.inner, scale * (x - means.x), scale * (y - means.y))
         removed = jnp.sum((inner.weights - state.weights) * (x - means.x))
         means = means.updated(inner.weights, x, y).paced(error, removed, self.method._forgets)
-        return CentredState(inner=inner, means=means), Info(prediction=prediction, error=error, exponent=info.exponent)
+        state = CentredState(inner=inner, means=means.packed())
+        return state, Info(prediction=prediction, error=error, exponent=info.exponent)
 
 
 @configurable

@@ -35,6 +35,13 @@ class SignalMeans:
     level: Array  # of the error that the means and the filter leave
     error_size: Array  # a recent mean, about that level
 
+    def packed(self) -> Self:
+        """A call takes so many samples that these are not worth packing."""
+        return self
+
+    def unpacked(self) -> Self:
+        return self
+
     def intercept(self, weights: Array) -> Array:
         return self.y + self.level - (weights.reshape(*self.x.shape, -1).sum(axis=-1) * self.x).sum(axis=-1)
 

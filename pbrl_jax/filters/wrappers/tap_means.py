@@ -20,6 +20,7 @@ _PACE_MEMORY = 32  # samples behind the pace: enough to smooth that of one tap, 
 # The level's pace over a weight's. It makes up for the half window that a step needs to prove itself no outlier.
 _LEAD = 1.2
 _FASTEST = 0.5  # the level's share of the error beside a single weight that would take all of it
+_OUTPUTS_AT, _SIZES_AT, _X_AT = 4, 4 + _WINDOW, 4 + 2 * _WINDOW  # places in `PackedMeans`
 
 
 @record
@@ -35,13 +36,9 @@ class Means:
     def next_count(self) -> Array:
         return jnp.minimum(self.count + 1, MEMORY)
 
-    def intercept(self, weights: Array) -> Array:
-        return self.y - (weights * self.x).sum(axis=-1)
-
-    def shifted(self, dx: np.ndarray, dy: np.ndarray) -> Self:
-        """For data that arrive less dx and dy from now on."""
-        first_outputs = less(self.first_outputs, dy[..., None])
-        return dataclasses.replace(self, x=less(self.x, dx), y=less(self.y, dy), first_outputs=first_outputs)
+    def packed(self) -> "PackedMeans":
+        parts = (self.y[..., None], self.count[..., None], self.pace, self.first_outputs, self.error_sizes, self.x)
+        return PackedMeans(numbers=self.x.__array_namespace__().concat(parts, axis=-1))
 
     def tracked(self, error: Array) -> Self:
         """The level takes its share of the error, less what it will take anyway as a mean."""
@@ -69,9 +66,36 @@ class Means:
         return dataclasses.replace(self, pace=pace, error_sizes=sizes)
 
 
-def blank(weights: Array) -> Means:
-    x, zero, window = zeros(weights, weights.shape[-1]), zeros(weights), zeros(weights, _WINDOW)
-    return Means(x=x, y=zero, count=zero.real, first_outputs=window, error_sizes=window, pace=zeros(weights, 2).real)
+@record
+class PackedMeans:
+    """`Means` in one array, since each array of a state costs a stream as much as 100 samples of `rls` at every call."""
+
+    numbers: Array
+
+    def unpacked(self) -> Means:
+        numbers = self.numbers
+        return Means(
+            y=numbers[..., 0],
+            count=numbers[..., 1].real,
+            pace=numbers[..., 2:_OUTPUTS_AT].real,
+            first_outputs=numbers[..., _OUTPUTS_AT:_SIZES_AT],
+            error_sizes=numbers[..., _SIZES_AT:_X_AT],
+            x=numbers[..., _X_AT:],
+        )
+
+    def intercept(self, weights: Array) -> Array:
+        means = self.unpacked()
+        return means.y - (weights * means.x).sum(axis=-1)
+
+    def shifted(self, dx: np.ndarray, dy: np.ndarray) -> "PackedMeans":
+        """For data that arrive less dx and dy from now on."""
+        shift = np.zeros(self.numbers.shape, self.numbers.dtype)
+        shift[..., 0], shift[..., _OUTPUTS_AT:_SIZES_AT], shift[..., _X_AT:] = dy, dy[..., None], dx
+        return PackedMeans(numbers=less(self.numbers, shift))
+
+
+def blank(weights: Array) -> PackedMeans:
+    return PackedMeans(numbers=zeros(weights, _X_AT + weights.shape[-1]))
 
 
 def kernel_constants(forgets: Array | bool) -> dict[str, Array | float]:

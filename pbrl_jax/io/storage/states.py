@@ -67,7 +67,9 @@ def save_state(path: str | Path, state: StreamState) -> None:
         "samples": state.samples,
     }
     arrays = {"header": json.dumps(header), "delay_line": state.delay_line, "peak": state.peak}
-    arrays |= named_leaves({"means": state.means, "origin": state.origin})
+    arrays |= named_leaves(
+        {"means": state.means and jax.tree.map(np.asarray, state.means).unpacked(), "origin": state.origin}
+    )
     try:
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             np.savez(file, **arrays, **_named_leaves(state.filter_state))  # type: ignore[arg-type]
@@ -131,12 +133,15 @@ def _read_state(arrays: NpzFile, given: Filter | str | None) -> StreamState:
 def _with_stored_intercept(state: StreamState, means: Arrays, origin: Arrays) -> StreamState:
     if not means and not origin:
         return state
-    blank_means, blank_origin = new_means(state.method, state.filter_state.weights), new_origin(state.delay_line)
+    blank_means = new_means(state.method, state.filter_state.weights).unpacked()
+    blank_origin = new_origin(state.delay_line)
     means, origin = migrate_intercept(means, origin, named_leaves(blank_means), named_leaves(blank_origin))
     if not np.isin(origin["count"], range(FIRST_ROWS + 1)).all():
         raise ValueError
     if not own_constant.is_fitted_by(state.method, state.dtype):
-        return dataclasses.replace(state, means=_filled(blank_means, means), origin=_filled(blank_origin, origin))
+        return dataclasses.replace(
+            state, means=_filled(blank_means, means).packed(), origin=_filled(blank_origin, origin)
+        )
     if means:
         origin = origin_at_means(means, origin)
         state = dataclasses.replace(state, filter_state=own_constant.switched_on(state.method, state.filter_state))
