@@ -200,7 +200,7 @@ def _check_options(owner: object) -> None:
 def _flatten(owner: object) -> tuple[list[tuple[object, object]], _Fixed]:
     children: list[tuple[object, object]] = []
     fixed = []
-    for name, key, is_option, is_static in _roles(owner.__class__):
+    for name, key, is_option, is_static in _roles(type(owner)):  # type: ignore[arg-type]  # a class is hashable
         value = getattr(owner, name)
         if is_static or (is_option and callable(value)):
             fixed.append((name, value))

@@ -100,10 +100,8 @@ def _as_signals(state: StreamState, piece: Piece, y: np.ndarray) -> tuple[Any, P
     f, after, backend = _for_engine(state)
     predictions, rows = [], [np.empty((*y.shape[:-1], 0, state.taps))]
     for start in range(0, count, room):
-        part = [values[..., start : start + room] for values in (x, y, piece.adapt)]
-        after, outputs = compiled_advance(
-            f, after, packing.as_signals(*part, wants_history=piece.wants_history), backend
-        )
+        of_x, of_y, adapt = (values[..., start : start + room] for values in (x, y, piece.adapt))
+        after, outputs = compiled_advance(f, after, packing.as_signals(of_x, of_y, adapt, piece.wants_history), backend)
         predictions.append(outputs.prediction)
         if piece.wants_history:
             recorded = slice(-(piece.since_record + start + 1) % piece.record_every, count - start, piece.record_every)

@@ -40,14 +40,11 @@ def moved_to(state: StreamState, origin: Origin) -> StreamState:
 
 def ready_for_signals(state: StreamState, coming: np.ndarray) -> StreamState:
     """`state` with one origin for all taps of a signal. `coming` has the next sample of each."""
-    if state.origin is None:
-        return state
-    lines = state.origin.x.reshape(*coming.shape, -1)
-    if (lines == lines[..., :1]).all():
-        return state
+    assert state.origin is not None
     state = _with_far_lines_filled(state, state.origin, coming)
     assert state.origin is not None
-    x = median_by_size(state.origin.x.reshape(lines.shape)).repeat(lines.shape[-1], axis=-1)
+    lines = state.origin.x.reshape(*coming.shape, -1)
+    x = median_by_size(lines).repeat(lines.shape[-1], axis=-1)
     return moved_to(state, dataclasses.replace(state.origin, x=x.reshape(state.origin.x.shape)))
 
 

@@ -3,6 +3,8 @@
 It is the first row that the filter learns from. The next two rows move it if they show that it was an outlier.
 """
 
+import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -24,9 +26,16 @@ class Origin:
     first_rows: np.ndarray  # (FIRST_ROWS, taps + 1), each with its y last
     count: np.ndarray  # of those that have come
 
-    @property
+    # A stream asks for these at every piece.
+
+    @functools.cached_property
     def is_settled(self) -> bool:
         return min(self.count.flat) == FIRST_ROWS
+
+    @functools.cached_property
+    def taps_alike(self) -> int:
+        """The length of the longest delay lines whose taps would each have one origin."""
+        return math.gcd(self.x.shape[-1], *(np.nonzero(self.x[..., 1:] != self.x[..., :-1])[-1] + 1).tolist())
 
 
 def new_origin(delay_line: np.ndarray, count: int = 0) -> Origin:

@@ -26,7 +26,8 @@ def piece_size(request: Request) -> int:
 
 def filter_piece(request: Request, span: slice, state: StreamState) -> tuple[StreamState, PieceOutputs]:
     """Take the stream through the samples in `span`, or through the first of them if its origin has to move."""
-    if state.origin is not None and not request.has_regressors:
+    taps = 1 if request.has_regressors else state.taps // request.inputs
+    if state.origin is not None and state.origin.taps_alike % taps:
         state = ready_for_signals(state, _signals(request, span)[..., 0])
     piece = _cut(request, span, state)
     if state.origin is None or state.origin.is_settled:

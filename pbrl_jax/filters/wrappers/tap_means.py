@@ -68,7 +68,7 @@ class Means:
 
 @record
 class PackedMeans:
-    """`Means` in one array, since each array of a state costs a stream as much as 100 samples of `rls` at every call."""
+    """`Means` in one array, since at every call each array costs a stream as much as dozens of samples."""
 
     numbers: Array
 

@@ -67,12 +67,11 @@ def save_state(path: str | Path, state: StreamState) -> None:
         "samples": state.samples,
     }
     arrays = {"header": json.dumps(header), "delay_line": state.delay_line, "peak": state.peak}
-    arrays |= named_leaves(
-        {"means": state.means and jax.tree.map(np.asarray, state.means).unpacked(), "origin": state.origin}
-    )
+    means = state.means and jax.tree.map(np.asarray, state.means).unpacked()
+    intercept = named_leaves({"means": means, "origin": state.origin})
     try:
         with atomic_path(path) as scratch, scratch.open("wb") as file:
-            np.savez(file, **arrays, **_named_leaves(state.filter_state))  # type: ignore[arg-type]
+            np.savez(file, **arrays, **intercept, **_named_leaves(state.filter_state))  # type: ignore[arg-type]
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', error)}.") from None
 
