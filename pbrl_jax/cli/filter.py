@@ -8,7 +8,7 @@ from typer import Argument, Option
 from pbrl_jax.cli.flags import NoCache, Plugins, as_whole_number, whole
 from pbrl_jax.cli.plugins import load_plugins
 from pbrl_jax.core.errors import InputError, unknown_name
-from pbrl_jax.recording.command import AUDIO_TAPS, TABLE_TAPS, FilterCommand
+from pbrl_jax.recording.command import AUDIO_TAPS, AUTO, TABLE_TAPS, FilterCommand, seconds_in
 
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _READING, _STARTING = "Reading the files", "Where to start"
@@ -25,12 +25,20 @@ def filter_command(
     ],
     inputs: Annotated[
         list[str] | None,
-        Option("--input", help="The input's column, channel or variable: a name, or a number from 1. May be repeated."),
+        Option(
+            "--input",
+            help="The input's column, channel or variable: a name, or a number from 1. May be repeated. "
+            "By default, every channel of the input's own audio file.",
+        ),
     ] = None,
     desired: Annotated[str | None, Option(help="The desired signal's column, channel or variable.")] = None,
     taps: Annotated[
-        int | None,
-        whole(least=1, help=f"The filter's length. By default {AUDIO_TAPS} for audio and {TABLE_TAPS} otherwise."),
+        str | None,
+        Option(
+            metavar="N|TIME|auto",
+            help="The filter's length: a count, a duration of audio such as 200ms, or auto to find it from the data. "
+            f"By default {AUDIO_TAPS} for audio and {TABLE_TAPS} otherwise.",
+        ),
     ] = None,
     method: Annotated[
         str | None,
@@ -86,7 +94,9 @@ def filter_command(
 
     The weights are the system's impulse response, and the error is the cleaned signal.
 
-    pbrl-jax filter far.wav mic.wav --taps 512 --out echo
+    The result is checked against plain least squares. If that predicts clearly better, a warning says what to try.
+
+    pbrl-jax filter far.wav mic.wav --taps 200ms --out echo
 
     pbrl-jax filter table.csv --input u --desired y --taps 8 --out system
     """
@@ -102,7 +112,7 @@ def filter_command(
         inputs=tuple(inputs or ()),
         desired=desired,
         method=method,
-        taps=taps,
+        taps=None if taps is None else _parse_taps(taps),
         delay=_parse_delay(delay),
         intercept=intercept,
         resample=resample,
@@ -125,6 +135,15 @@ def filter_command(
         use_compilation_cache()
     load_plugins(plugins)
     run_and_show(request, out, overwrite)
+
+
+def _parse_taps(text: str) -> int | str:
+    count, words = as_whole_number(text), text.strip().lower()
+    if count is not None and count >= 1:
+        return count
+    if words == AUTO or seconds_in(words):
+        return words
+    raise InputError(f"--taps takes a whole number from 1, a duration such as 200ms, or the word auto, not {text!r}.")
 
 
 def _parse_delay(text: str) -> int | None:

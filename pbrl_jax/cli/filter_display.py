@@ -10,7 +10,8 @@ from pbrl_jax.cli.figures import expendable
 from pbrl_jax.io.tables.text import printable
 from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.default_method import MOST_TAPS_FOR_AUTO
-from pbrl_jax.recording.job import Outcome, filter_recording, signal_file
+from pbrl_jax.recording.job import filter_recording, signal_file
+from pbrl_jax.recording.outcome import Outcome
 
 _MAX_WEIGHTS_SHOWN = 8
 _OUTLIER_GAP_DB = 3
@@ -57,14 +58,17 @@ def _description(outcome: Outcome, folder: Path, was_chosen: bool) -> Iterator[s
     each = f" for each of {inputs} inputs" if inputs > 1 else ""
     power, typical = summary.power_removed_from(0.5), summary.typical_removed_from(0.5)
     robust = f" ({typical:.1f} dB from the typical sample)" if typical > power + _OUTLIER_GAP_DB else ""
+    span = f" ({1000 * taps / pair.clock:.3g} ms)" if pair.clock and taps < pair.clock else ""
     yield f"Input    {pair.x.label}"
     yield f"Desired  {pair.y.label}"
     yield f"Samples  {pair.length:,}{duration}"
-    yield f"Filter   {outcome.method}, {taps} tap{'s' if taps > 1 else ''}{each}, delay {outcome.delay}"
+    yield f"Filter   {outcome.method}, {taps} tap{'s' if taps > 1 else ''}{span}{each}, delay {outcome.delay}"
     if was_chosen and taps > MOST_TAPS_FOR_AUTO:
         yield f"         {outcome.method} was chosen for these taps and this length; --method takes another"
     yield f"Removed  {summary.power_removed_from(0):.1f} dB of the power; in the second half, {power:.1f} dB{robust}"
     yield f"         The last weights alone remove {outcome.final_weights_db:.1f} dB from the second half"
+    if level := summary.level_left():
+        yield f"         These figures are about the mean, and a level of {level:.3g} is left in the error"
     if outcome.state.means is not None:
         yield f"Offset   {outcome.state.intercept:.6g}, a constant that was fitted too and is in the prediction"
     if outcome.weights.size <= _MAX_WEIGHTS_SHOWN:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from pbrl_jax.io.sources.source import Source
 from pbrl_jax.plots.fonts import can_be_drawn
 from pbrl_jax.plots.style import plain
-from pbrl_jax.recording.job import Outcome
+from pbrl_jax.recording.outcome import Outcome
 
 _INPUT, _DESIRED, _ERROR = "#009E73", "#999999", "#0072B2"
 _CURVE_POINTS = 100

@@ -1,5 +1,6 @@
 """What the user asks for."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,6 +8,15 @@ from pbrl_jax.io.sources.input_file import InputFile, input_file
 
 AUDIO_TAPS = 512
 TABLE_TAPS = 32
+AUTO = "auto"
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}  # the micro sign, and the Greek letter
+_DURATION = re.compile(rf"((?:\d{{1,12}}(?:\.\d*)?|\.\d+)(?:e[-+]?\d{{1,2}})?) *({'|'.join(_SECONDS)})")
+
+
+def seconds_in(text: str) -> float | None:
+    """Of a duration such as 200ms or 0.5 s; None if `text` is none."""
+    match = _DURATION.fullmatch(text)
+    return float(match[1]) * _SECONDS[match[2]] if match else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +27,7 @@ class FilterCommand:
     inputs: tuple[str, ...] = ()
     desired: str | None = None
     method: str | None = None
-    taps: int | None = None
+    taps: int | str | None = None  # a count, AUTO, or a duration that `seconds_in` reads
     delay: int | None = 0
     intercept: bool | None = None
     resample: int | None = None

@@ -1,5 +1,6 @@
 """Finding how much later the desired signal follows the input, by generalized cross-correlation."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +18,12 @@ class Alignment:
     """How strongly the two signals are related at each lag. A positive lag means that the input comes first."""
 
     lags: np.ndarray
-    correlation: np.ndarray  # magnitude, with both signals whitened: sharp, and good for finding the peak
+    signed: np.ndarray  # the correlation, with both signals whitened: sharp, and good for finding the peak
     response: np.ndarray  # magnitude, with only the input's colour removed: a rough impulse response
+
+    @functools.cached_property
+    def correlation(self) -> np.ndarray:
+        return np.abs(self.signed)
 
     @property
     def peak(self) -> int:
@@ -48,7 +53,7 @@ class DelayEstimator:
         self._x_power, self._y_power = np.zeros((2, len(self._cross)))
 
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
-        x_spectrum, y_spectrum = (self._forward(_clipped_and_faded(signal), self._size) for signal in (x, y))
+        x_spectrum, y_spectrum = (self._forward(clipped_and_faded(signal), self._size) for signal in (x, y))
         self._cross += y_spectrum * x_spectrum.conj()
         self._x_power += np.abs(x_spectrum) ** 2
         self._y_power += np.abs(y_spectrum) ** 2
@@ -59,20 +64,21 @@ class DelayEstimator:
             return None
         x_power, y_power = _smoothed(self._x_power), _smoothed(self._y_power)
         lags = np.arange(-(self._block // 2), self._block // 2 + 1)
-        correlation = np.abs(self._inverse(self._cross / np.sqrt(x_power * y_power), self._size)[lags])
+        signed = self._inverse(self._cross / np.sqrt(x_power * y_power), self._size)[lags]
+        correlation = np.abs(signed)
         response = np.abs(self._inverse(self._cross / (x_power + 1e-3 * x_power.mean()), self._size)[lags])
         # Bursts in the two signals raise the correlation wherever they overlap, so judge a peak by its surroundings.
         peak, reach = int(np.argmax(correlation)), max(256, len(lags) // 64)
         chance = max(
             _robust_sigma(correlation), _robust_sigma(correlation[max(peak - reach, 0) : peak]) if peak else 0.0
         )
-        return Alignment(lags, correlation, response) if correlation[peak] > _PEAK_SIGMAS * chance else None
+        return Alignment(lags, signed, response) if correlation[peak] > _PEAK_SIGMAS * chance else None
 
 
-def _clipped_and_faded(signal: np.ndarray) -> np.ndarray:
+def clipped_and_faded(signal: np.ndarray) -> np.ndarray:
     """`signal` centred, with its outliers clipped, and faded at the ends, whose steps would correlate at lag 0."""
     if np.iscomplexobj(signal):
-        return _clipped_and_faded(signal.real) + 1j * _clipped_and_faded(signal.imag)
+        return clipped_and_faded(signal.real) + 1j * clipped_and_faded(signal.imag)
     finite = np.isfinite(signal)
     if not finite.any():
         return np.zeros_like(signal)

@@ -12,19 +12,23 @@ import numpy as np
 
 from pbrl_jax.core.errors import InputError
 from pbrl_jax.core.options import settings
-from pbrl_jax.filters.registry import make, name_of
+from pbrl_jax.filters.registry import make
 from pbrl_jax.io.signals.writers import Write, csv_writer, wav_writer, write_weights
 from pbrl_jax.io.sources.source import block_rows
 from pbrl_jax.io.storage.states import save_state
 from pbrl_jax.recording import advice
-from pbrl_jax.recording.command import FilterCommand
+from pbrl_jax.recording.command import AUTO, FilterCommand
 from pbrl_jax.recording.destination import Destination
 from pbrl_jax.recording.final_weights import apply_weights
+from pbrl_jax.recording.outcome import Outcome
 from pbrl_jax.recording.pair import Pair, open_pair
 from pbrl_jax.recording.prescan import Prescan, prescan
+from pbrl_jax.recording.self_check import SelfCheck
 from pbrl_jax.recording.start import starting_state, with_intercept
 from pbrl_jax.recording.summary import Summary
-from pbrl_jax.stream import StreamState, run
+from pbrl_jax.recording.taps import default_taps, found_taps, stated_taps
+from pbrl_jax.stream import run
+from pbrl_jax.stream.hints import InterceptWarning
 
 # Samples between reports of progress. The frequency-domain filters are fast enough for short ones to cost time.
 _BLOCK, _LONG_BLOCK = 4096, 2**17
@@ -35,24 +39,6 @@ class Listener(Protocol):
     def begin(self, stage: str, samples: int | None) -> None: ...
     def advance(self, samples: int) -> None: ...
     def warn(self, message: str) -> None: ...
-
-
-@dataclasses.dataclass(frozen=True)
-class Outcome:
-    pair: Pair
-    delay: int
-    state: StreamState
-    summary: Summary
-    final_weights_db: float = 0.0  # what the last weights alone remove from the second half
-
-    @property
-    def method(self) -> str:
-        return name_of(self.state.method)
-
-    @property
-    def weights(self) -> np.ndarray:
-        """(inputs, taps)"""
-        return self.state.weights.reshape(self.pair.inputs, -1)
 
 
 def filter_recording(
@@ -68,26 +54,23 @@ def filter_recording(
         listener.begin("Reading", None)
         request = request.with_pipes_read()
         destination = Destination(folder, request, overwrite)
-        pair = open_pair(request)
-        state = starting_state(request, pair)
-        found, delay = _checked_prescan(request, pair, state.taps // pair.inputs, listener)
-        state = with_intercept(request, pair, state, delay, found.centre)
-        start = Outcome(pair, delay, state, Summary(pair.length, found.centre))
+        start, found = _prepared(request, open_pair(request), listener)
+        check = SelfCheck(request, start)
         with destination.staging() as stage:
             # Writing these twice takes their room on the disk now, so that none is missing once the work is done.
             weights, saved = stage.path("weights.csv"), stage.path("state.npz")
-            weights.write_bytes(bytes(_BYTES_PER_WEIGHT * (state.taps + 1)))
-            save_state(saved, state)
-            outcome = _filter_blocks(request, start, stage.path, listener)
+            weights.write_bytes(bytes(_BYTES_PER_WEIGHT * (start.state.taps + 1)))
+            save_state(saved, start.state)
+            outcome = _filter_blocks(request, start, stage.path, check, listener)
             write_weights(weights, outcome.weights)
             saved.unlink()
             save_state(saved, outcome.state)
             with stage.optional_path("report.png") as report:
                 draw(outcome, report)
             stage.outcome = _describe_outcome(outcome)
-    for message in advice.after_filtering(
-        outcome.summary, outcome.final_weights_db, outcome.state.method, outcome.weights
-    ):
+        listener.begin("Comparing with least squares", None)
+        findings = check.findings(outcome)
+    for message in advice.after_filtering(request, outcome, findings, has_jump=found.jump is not None):
         listener.warn(message)
     return outcome
 
@@ -96,19 +79,44 @@ def signal_file(name: str, pair: Pair) -> str:
     return f"{name}.wav" if pair.rate else f"{name}.csv"
 
 
-def _checked_prescan(request: FilterCommand, pair: Pair, taps: int, listener: Listener) -> tuple[Prescan, int]:
-    """What a first pass finds, and the delay to use."""
+def _prepared(request: FilterCommand, pair: Pair, listener: Listener) -> tuple[Outcome, Prescan]:
+    """All that is settled before the first sample is filtered, and what a first pass found."""
     if abs(request.delay or 0) >= pair.length:
         raise InputError(f"--delay {request.delay} is as long as the recording, which has {pair.length:,} samples.")
-    listener.begin("Checking", pair.length)
-    found = prescan(pair, request.skip_invalid, listener.advance)
-    delay = found.best_delay(taps) if request.delay is None else request.delay
-    for message in advice.before_filtering(pair, found, taps, delay, wanted_auto=request.delay is None):
+    taps = stated_taps(request.taps, pair)
+    if request.taps == AUTO and not (request.weights or request.resume):
+        found = _scanned(request, pair, listener)
+        delay = _delay(request, found, default_taps(pair))
+        state = starting_state(request, pair, _automatic_taps(pair, found, delay, listener))
+    else:
+        state = starting_state(request, pair, taps)  # first, so that a mistake does not wait for the pass
+        found = _scanned(request, pair, listener)
+        delay = _delay(request, found, state.taps // pair.inputs)
+    for message in advice.before_filtering(pair, found, state.taps // pair.inputs, delay, request.delay is None):
         listener.warn(message)
-    return found, delay
+    state = with_intercept(request, pair, state, delay, found.centre)
+    return Outcome(pair, delay, state, Summary(pair.length, found.centre)), found
 
 
-def _filter_blocks(request: FilterCommand, start: Outcome, path: Callable[[str], Path], listener: Listener) -> Outcome:
+def _scanned(request: FilterCommand, pair: Pair, listener: Listener) -> Prescan:
+    listener.begin("Checking", pair.length)
+    return prescan(pair, request.skip_invalid, listener.advance)
+
+
+def _delay(request: FilterCommand, found: Prescan, taps: int) -> int:
+    return found.best_delay(taps) if request.delay is None else request.delay
+
+
+def _automatic_taps(pair: Pair, found: Prescan, delay: int, listener: Listener) -> int | None:
+    listener.begin("Choosing the taps", None)
+    if (taps := found_taps(pair, found, delay)) is None:
+        listener.warn(f"No fixed response predicts the desired signal, so --taps auto takes {default_taps(pair)}.")
+    return taps
+
+
+def _filter_blocks(
+    request: FilterCommand, start: Outcome, path: Callable[[str], Path], check: SelfCheck, listener: Listener
+) -> Outcome:
     pair, state, summary = start.pair, start.state, start.summary
     block = _LONG_BLOCK if state.method._traits.signals else _BLOCK
     listener.begin("Filtering", pair.length)
@@ -122,6 +130,7 @@ def _filter_blocks(request: FilterCommand, start: Outcome, path: Callable[[str],
             write_error(result.error)
             write_prediction(result.prediction)
             summary.add(x[:, 0], y, result.error, result.exponent)
+            check.add(x, y, result.error)
             listener.advance(len(y))
     outcome = dataclasses.replace(start, state=state)
     listener.begin("Checking the weights", pair.length)
@@ -151,12 +160,13 @@ def _describe_outcome(outcome: Outcome) -> dict[str, object]:
         "precision": outcome.weights.dtype.name,
         "power_removed_db": outcome.summary.power_removed_from(0),
         "power_removed_second_half_db": outcome.summary.power_removed_from(0.5),
+        "level_left": _as_json(outcome.summary.level_left()),
         "final_weights_second_half_db": outcome.final_weights_db,
     }
 
 
-def _as_json(number: float | np.ndarray) -> float | list[float]:
-    return [float(number.real), float(number.imag)] if np.iscomplexobj(number) else float(number)
+def _as_json(number: complex | np.ndarray) -> float | list[float]:
+    return [float(number.real), float(number.imag)] if np.iscomplexobj(number) else float(number.real)
 
 
 @contextlib.contextmanager
@@ -172,4 +182,5 @@ def _warnings_to(listener: Listener) -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.showwarning = show
+        warnings.simplefilter("ignore", InterceptWarning)  # `advice` judges the whole recording, and not each block
         yield

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbrl_jax.core.errors import InputError
-from pbrl_jax.io.signals.audio import resample
+from pbrl_jax.io.signals.audio import AudioFile, resample
 from pbrl_jax.io.signals.files import one_column, open_file
 from pbrl_jax.io.sources.input_file import input_file
 from pbrl_jax.io.sources.source import MAX_COLUMNS, SignalFile, Source, paired, part_of, reblock
@@ -38,6 +38,11 @@ class Pair:
     def rate(self) -> int | None:
         """The outputs are audio if the desired signal is."""
         return self.y.rate
+
+    @property
+    def clock(self) -> int | None:
+        """The samples in a second, if either signal says."""
+        return self.y.rate or self.x.rate
 
     @property
     def notes(self) -> list[str]:
@@ -70,7 +75,7 @@ def open_pair(request: FilterCommand) -> Pair:
     elif len(paths) == 1:
         x_columns, y_columns = _with_default_columns(first, x_columns, y_columns)
     else:
-        x_columns, y_columns = x_columns or only_signal(first, "--input"), y_columns or only_signal(last, "--desired")
+        x_columns, y_columns = x_columns or _default_inputs(first, last), y_columns or only_signal(last, "--desired")
     if last is first and set(y_columns) <= set(x_columns) and not request.delay:
         raise InputError(
             f"{first.read(y_columns).label} is both the input and the desired signal. Name two signals, "
@@ -89,6 +94,13 @@ def open_pair(request: FilterCommand) -> Pair:
     if request.iq and pair.dtype is complex:
         raise InputError("These signals are complex already. Leave out --iq.")
     return Pair(paired(pair.x), paired(pair.y)) if request.iq else pair
+
+
+def _default_inputs(first: SignalFile, last: SignalFile) -> list[int]:
+    """Every channel of an audio file of its own is an input, as each loudspeaker of a stereo pair has its echo."""
+    if isinstance(first, AudioFile) and first is not last:
+        return list(range(len(first.columns)))
+    return only_signal(first, "--input")
 
 
 def _check_inputs(count: int) -> None:

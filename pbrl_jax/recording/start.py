@@ -12,14 +12,16 @@ from pbrl_jax.filters.registry import name_of
 from pbrl_jax.filters.wrappers.intercept import new_means
 from pbrl_jax.io.signals.files import open_file, read_signal
 from pbrl_jax.io.storage.states import load_state
-from pbrl_jax.recording.command import AUDIO_TAPS, TABLE_TAPS, FilterCommand
+from pbrl_jax.recording.command import FilterCommand
 from pbrl_jax.recording.default_method import default_method
 from pbrl_jax.recording.offset import has_offset
 from pbrl_jax.recording.pair import Pair
+from pbrl_jax.recording.taps import default_taps
 from pbrl_jax.stream import StreamState, run
 
 
-def starting_state(request: FilterCommand, pair: Pair) -> StreamState:
+def starting_state(request: FilterCommand, pair: Pair, taps: int | None) -> StreamState:
+    """`taps` are those that were asked for, as a count."""
     if request.weights and request.resume:
         raise InputError("--weights and --resume both say where to start. Keep one.")
     if request.freeze and not (request.weights or request.resume):
@@ -31,9 +33,9 @@ def starting_state(request: FilterCommand, pair: Pair) -> StreamState:
         _check_method(request, pair, state)
         if (state.dtype.kind == "c") != (pair.dtype is complex):
             raise InputError(f"Of {request.resume} and these signals, only one is complex. Check the files and --iq.")
-        _check_count(request, pair, state.taps, f"{request.resume}")
+        _check_count(taps, pair, state.taps, f"{request.resume}")
         return state
-    weights = _initial_weights(request, pair)
+    weights = _initial_weights(request, pair, taps)
     method = request.method or default_method(len(weights) // pair.inputs, pair.inputs, pair.length)
     x, y = (
         np.empty((0, pair.inputs) if pair.inputs > 1 else 0),
@@ -56,9 +58,9 @@ def with_intercept(request: FilterCommand, pair: Pair, state: StreamState, delay
     return dataclasses.replace(state, means=dataclasses.replace(means, y=means.y + (0 if request.freeze else centre)))
 
 
-def _initial_weights(request: FilterCommand, pair: Pair) -> np.ndarray:
+def _initial_weights(request: FilterCommand, pair: Pair, taps: int | None) -> np.ndarray:
     if request.weights is None:
-        taps = request.taps or (1 if pair.inputs > 1 and not pair.rate else AUDIO_TAPS if pair.rate else TABLE_TAPS)
+        taps = taps or default_taps(pair)
         if taps * pair.inputs > MAX_TAPS:
             raise InputError(f"{taps * pair.inputs:,} weights are more than the limit of {MAX_TAPS:,}. Lower --taps.")
         return np.zeros(taps * pair.inputs, real_dtype())
@@ -71,7 +73,7 @@ def _initial_weights(request: FilterCommand, pair: Pair) -> np.ndarray:
         raise InputError(f"{request.weights} is complex, and these signals are real. Check the files and --iq.")
     if signal.rate and pair.rate and signal.rate != pair.rate:
         raise InputError(f"{request.weights} is at {signal.rate} Hz, not {pair.rate} Hz. Add --resample {signal.rate}.")
-    _check_count(request, pair, len(signal.samples), f"{request.weights}")
+    _check_count(taps, pair, len(signal.samples), f"{request.weights}")
     return signal.samples
 
 
@@ -85,8 +87,8 @@ def _check_method(request: FilterCommand, pair: Pair, state: StreamState) -> Non
         )
 
 
-def _check_count(request: FilterCommand, pair: Pair, count: int, origin: str) -> None:
+def _check_count(taps: int | None, pair: Pair, count: int, origin: str) -> None:
     if count % pair.inputs:
         raise InputError(f"{origin} has {count:,} weights, which {pair.inputs} inputs cannot share. Check --input.")
-    if request.taps not in (None, count // pair.inputs):
-        raise InputError(f"{origin} has {count // pair.inputs:,} taps, not {request.taps:,}. Leave out --taps.")
+    if taps not in (None, count // pair.inputs):
+        raise InputError(f"{origin} has {count // pair.inputs:,} taps, not {taps:,}. Leave out --taps.")

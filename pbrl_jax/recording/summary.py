@@ -2,16 +2,12 @@
 
 import numpy as np
 
+from pbrl_jax.stream.hints import PARTS, middle, steady_level
+
 MAX_INTERVALS = 1000
 MAX_REMOVED_DB = 200.0
 SIGNALS = ("input", "desired", "error")
 _SILENT = 1e-8  # of a loud interval's power
-
-
-def middle(values: np.ndarray) -> complex:
-    """The median, of each part if they are complex."""
-    median = float(np.median(values.real))
-    return complex(median, np.median(values.imag)) if np.iscomplexobj(values) else median
 
 
 class Summary:
@@ -92,6 +88,21 @@ class Summary:
     def typical_removed_from(self, fraction: float) -> float:
         kept = self._sounding_from(fraction)
         return float(self._log_ratio[kept].sum() / max(self._heard[kept].sum(), 1))
+
+    def level_left(self) -> complex:
+        """The error's mean in the second half, which the powers leave out; 0 unless it is steady and far from zero."""
+        late = self._sounding_from(0.5)
+        late = late[self._count[late] > 0]
+        if len(late) < 2 * PARTS:
+            return 0.0
+        parts = np.array_split(late, PARTS)
+        count, sums, squares = (
+            np.stack([total[..., part].sum(axis=-1) for part in parts], axis=-1)
+            for total in (self._count, self._sums, self._squares)
+        )
+        deviations = np.sqrt(np.maximum(squares / count - np.abs(sums / count) ** 2, 0))
+        means = sums / count + self._shifts[:, None]
+        return steady_level(means[1], deviations[1], middle(means[0]), np.median(deviations[0]))
 
     def _energies(self) -> np.ndarray:
         """Of the desired signal and of the error in each interval, about their means."""

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from pbrl_jax.core.numerics import real_dtype
 from pbrl_jax.filters.base import Filter
+from pbrl_jax.stream.hints import warn_of_missing_intercept
 from pbrl_jax.stream.piece import PieceOutputs, filter_piece, piece_size
 from pbrl_jax.stream.request import Request, checked_request, history_shape
 from pbrl_jax.stream.result import Run
@@ -135,9 +136,11 @@ def _filter_in_pieces(request: Request) -> Run:
         whole.prediction[where], whole.exponent[where] = part.prediction, part.exponent
         whole.adapted[where] = part.adapted
         whole.history[..., row : row + part.history.shape[-2], :] = part.history
+    error = y - whole.prediction
+    warn_of_missing_intercept(request, error, whole.adapted)
     return Run(
         prediction=whole.prediction,
-        error=y - whole.prediction,
+        error=error,
         weights=state.weights,
         weight_history=whole.history if request.wants_history else None,
         exponent=whole.exponent if layout(state.method, state.taps, state.dtype).has_exponent else None,
