@@ -10,7 +10,8 @@ from pbrl_jax.recording.pair import Pair
 from pbrl_jax.recording.whitening import through, whitener
 
 _WINDOWS = 8  # at least, in a recording; the delay is found in each
-_WINDOW = (256, 2**16)  # samples, at least and at most; a delay of up to half a window is seen
+_FEWEST = 256  # samples in a window
+_LONGEST = (2**15, 2**16)  # a window holds a second of audio, within these; a delay of up to half of it is seen
 _WIDEST_STRIDE = 2**20  # samples from one window to the next, so that a long recording is only sampled
 _OUTLINE = 128  # the strongest lags, by which a response is known again
 _SAME_SHAPE = 0.5  # the correlation of two outlines of one response
@@ -37,7 +38,7 @@ class JumpWatcher:
 
     def __init__(self, pair: Pair) -> None:
         self._pair = pair
-        self._size = min(pair.length // _WINDOWS, _WINDOW[1])
+        self._size = min(pair.length // _WINDOWS, int(np.clip(pair.clock or 0, *_LONGEST)))
         self._stride = min(pair.length // _WINDOWS, _WIDEST_STRIDE)
         self._start = self._done = 0
         self._held = np.empty((2, 0))
@@ -47,7 +48,7 @@ class JumpWatcher:
 
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
         first, self._done = self._done, self._done + len(y)
-        while self._size >= _WINDOW[0] and self._start < self._done and not self._found:
+        while self._size >= _FEWEST and self._start < self._done and not self._found:
             rows = slice(max(self._start - first, 0), self._start + self._size - first)
             self._held = np.hstack([self._held, [x[rows], y[rows]]])
             if self._held.shape[1] < self._size:
