@@ -87,7 +87,7 @@ def _symptoms(outcome: Outcome, is_explained: bool) -> Iterator[str]:
 def _level_left(level: complex, request: FilterCommand, outcome: Outcome) -> str:
     if request.freeze:
         cure = "Leave out --freeze and add --intercept"
-    elif outcome.state.means is not None:
+    elif outcome.has_intercept:
         cure = "The constant has not kept up with it: try --method rls:forgetting=0.99"
     else:
         cure = "Unless it is wanted, add --intercept" + (" in place of --no-intercept" * (request.intercept is False))
@@ -104,7 +104,7 @@ def _too_short(longer: Longer, outcome: Outcome) -> str:
 
 
 def _lacks_only_a_constant(shortfall: Shortfall, outcome: Outcome) -> bool:
-    return shortfall.has_constant and shortfall.forgetting == 1 and outcome.state.means is None
+    return shortfall.has_constant and shortfall.forgetting == 1 and not outcome.has_intercept
 
 
 def _behind(shortfall: Shortfall, start: int, request: FilterCommand, outcome: Outcome) -> str:

@@ -86,7 +86,7 @@ def shortfall(
         return None
     glitches = _glitches(y[rows] - prediction[rows])
     rows = rows[~glitches]
-    unit = np.abs(y[rows]).max() or 1.0  # so that no square overflows
+    unit = np.abs([y[rows], prediction[rows]]).max() or 1.0  # so that no square overflows
     regressors, y, errors = regressors[rows], y[rows] / unit, (y[rows] - prediction[rows]) / unit
     if _is_good_enough(y, errors):
         return None

@@ -50,12 +50,18 @@ class ExcerptKeeper:
         joined = (np.concatenate(blocks) if len(blocks) > 1 else blocks[0] for blocks in zip(*self._held, strict=True))
         x, y, error = (values[start - self._first :] for values in joined)
         self._held, self._first = [(x, y, error)], start
-        x, y, error = x[: self._rows], y[: self._rows], error[: self._rows]
+        x, y, error = (np.where(np.isfinite(each[: self._rows]), each[: self._rows], np.nan) for each in (x, y, error))
         late = slice(self._rows // 2, None)
         stake = _size(error[late]) * _size(np.diff(x[late], axis=0))
         if stake > self._stake:
             self._stake = stake
-            self.excerpt = Excerpt(start, x.copy(), y.copy(), error.copy(), start == 0 and not self._is_resumed)
+            follows_silence = start == 0 and not self._is_resumed and not _is_at_an_operating_point(x)
+            self.excerpt = Excerpt(start, x, y, error, follows_silence)
+
+
+def _is_at_an_operating_point(x: np.ndarray) -> bool:
+    """Whether an input starts farther from zero than it ever moves, so that it can hardly have been zero before."""
+    return bool(np.any(np.abs(x[0]) > np.fmax.reduce(np.abs(x - x[0]))))
 
 
 def _size(values: np.ndarray) -> float:

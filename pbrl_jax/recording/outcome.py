@@ -23,6 +23,10 @@ class Outcome:
         return name_of(self.state.method)
 
     @property
+    def has_intercept(self) -> bool:
+        return self.state.means is not None
+
+    @property
     def weights(self) -> np.ndarray:
         """(inputs, taps)"""
         return self.state.weights.reshape(self.pair.inputs, -1)

@@ -39,7 +39,7 @@ class SelfCheck:
 
     def __init__(self, request: FilterCommand, start: Outcome) -> None:
         pair, (self._inputs, self._taps) = start.pair, start.weights.shape
-        self._is_frozen, self._has_intercept = request.freeze, start.state.means is not None
+        self._is_frozen, self._has_intercept = request.freeze, start.has_intercept
         # With `track=false` the user has declared the system fixed, so what a forgetting fit takes out is wanted.
         self._may_change = all(setting.value for setting in settings(start.state.method) if setting.name == "track")
         self._for_fits, self._for_length = (
