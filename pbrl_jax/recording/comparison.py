@@ -23,7 +23,7 @@ _OUTLIER = 6.0  # median sizes, which are four standard deviations of a Gaussian
 _NEIGHBOURS = 15  # samples behind a local median
 _ORDER = 8  # of the whitening, at most
 _COLOUR_LAGS = 64  # of an autocorrelation; noise with a pole at 0.95 has forgotten by then
-_CONSTANT_EARNS_DB = 0.01  # or the fit without one is named
+_CONSTANT_EARNS_DB = 3.0  # over a filter that has none; the mean of an ECG gives less
 _TINY = 1e-150  # keeps a ratio of silences finite
 _ILL_CONDITIONED = 100.0  # the regressors' condition number from which the default ridge of `rls` shows
 
@@ -42,7 +42,7 @@ _ONE_EPISODE = 0.8  # of the gain, which must lie in one eighth of them
 
 @dataclass(frozen=True)
 class Shortfall:
-    """How a filter falls short of the best fit that clearly beats it.
+    """How a filter falls short of a fit that clearly beats it.
 
     Attributes:
         gain_db: the filter's error power over the fit's, with the outliers that both share clipped.
@@ -70,7 +70,7 @@ class Shortfall:
 
 
 def shortfall(
-    regressors: ArrayLike, y: ArrayLike, prediction: ArrayLike, *, may_change: bool = True
+    regressors: ArrayLike, y: ArrayLike, prediction: ArrayLike, *, has_intercept: bool = True, may_change: bool = True
 ) -> Shortfall | None:
     """None unless least squares predicts `y` clearly better than `prediction` does.
 
@@ -78,6 +78,7 @@ def shortfall(
         regressors: of shape (N, weights), real or complex, with or without a column of ones.
         y: of shape (N,). A sample with a NaN in any array is left out, which also serves for frozen ones.
         prediction: the filter's, of shape (N,), each taken before its update.
+        has_intercept: whether the filter had one. If not, a small mean is left to the wanted signal.
         may_change: False compares with fixed fits only.
     """
     regressors, y, prediction = (_in_double(values) for values in (regressors, y, prediction))
@@ -95,10 +96,14 @@ def shortfall(
     rivals = [fit for memory in (np.inf, *memories) for fit in fits(columns, y, memory)]
     late = np.arange(len(y)) >= len(y) // 2
     colour = _autocorrelation(columns[late])
-    found = [verdict for fit in rivals if (verdict := _Contest(fit, late, y, errors).verdict(colour))]
-    if not found:
+    verdicts = ((fit, _Contest(fit, late, y, errors).verdict(colour)) for fit in rivals)
+    least_db = -np.inf if has_intercept else _CONSTANT_EARNS_DB
+    winners = [(fit, found) for fit, found in verdicts if found and (not fit.has_constant or found.gain_db > least_db)]
+    if not winners:
         return None
-    best = max(found, key=lambda verdict: verdict.gain_db - _CONSTANT_EARNS_DB * verdict.has_constant)
+    # The smallest error may owe something to the noise, so name the plainest fit that it does not clearly beat.
+    closest = max(winners, key=lambda winner: winner[1].gain_db)[0]
+    best = next(found for fit, found in winners if not _Contest(closest, late, y, fit.errors).verdict(colour))
     compared = range(rows[len(y) // 2], rows[-1] + 1)
     return replace(
         best, compared=compared, had_glitches=bool(glitches.any()), is_ill_conditioned=condition > _ILL_CONDITIONED
@@ -202,7 +207,7 @@ def _usable_rows(regressors: np.ndarray, y: np.ndarray, prediction: np.ndarray) 
     """Those with all their values, less those where nothing goes in and nothing comes out."""
     rows = np.flatnonzero(np.isfinite(regressors).all(axis=1) & np.isfinite(y) & np.isfinite(prediction))
     sizes = np.abs(y[rows])
-    return rows[regressors.any(axis=1)[rows] | (sizes > _SILENT * sizes.max(initial=0))]
+    return rows[regressors[rows].any(axis=1) | (sizes > _SILENT * sizes.max(initial=0))]
 
 
 def _glitches(errors: np.ndarray) -> np.ndarray:
@@ -213,7 +218,8 @@ def _glitches(errors: np.ndarray) -> np.ndarray:
 def _is_good_enough(y: np.ndarray, errors: np.ndarray) -> bool:
     """Even with the noise counted against the filter, which saves making the fits."""
     late = slice(len(y) // 2, None)
-    return _db((float(np.var(y[late])) or _power(y[late])) / _power(errors[late])) > _ENOUGH_DB
+    output_power = float(np.var(y[late])) if np.any(y[late] != y[-1]) else _power(y[late])
+    return _db(output_power / _power(errors[late])) > _ENOUGH_DB
 
 
 def _autocorrelation(columns: np.ndarray) -> np.ndarray:

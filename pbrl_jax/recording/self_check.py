@@ -68,7 +68,9 @@ class SelfCheck:
         if self._inputs * self._taps <= _MOST_RECURSIVE_WEIGHTS:
             lines = delay_lines.windows(excerpt.with_history(self._taps).T, self._taps)
             regressors, prediction = lines.reshape(len(excerpt.y), -1), excerpt.y - excerpt.error
-            found = shortfall(regressors, excerpt.y, prediction, may_change=self._may_change)
+            found = shortfall(
+                regressors, excerpt.y, prediction, has_intercept=self._has_intercept, may_change=self._may_change
+            )
         else:
             found = self._long_shortfall(excerpt) if removed_db < _LONG_ENOUGH_DB else None
         if found and excerpt.start and self._may_change:

@@ -96,6 +96,16 @@ def test_predicting_the_wanted_signal_is_no_reason_for_an_alarm(wanted):
     assert shortfall(hum, y, prediction) is None
 
 
+def test_a_small_mean_is_left_to_the_wanted_signal_unless_the_filter_was_to_fit_it():
+    y = CLEAN + NOISE + 0.5
+    assert shortfall(X, y, CLEAN).has_constant and shortfall(X, y, CLEAN, has_intercept=False) is None
+
+
+def test_coloured_noise_does_not_shorten_the_memory_that_is_advised():
+    y = CLEAN + lfilter([0.03], [1, -0.9], NOISE)
+    assert shortfall(np.c_[X, np.ones(N)], y, CLEAN + 1).forgetting == 1
+
+
 def test_nothing_is_said_where_nothing_is_to_be_gained():
     assert shortfall(X, CLEAN, 0.995 * CLEAN) is None  # 46 dB is enough
     assert shortfall(X[:5], CLEAN[:5], np.zeros(5)) is None
