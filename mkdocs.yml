@@ -15,6 +15,7 @@ nav:
   - Home: README.md
   - Using it:
       - own-data.md
+      - regression.md
       - intercept.md
       - long-filters.md
       - file-formats.md
