@@ -14,7 +14,6 @@ KNOWN_MISSES = {
     "apa": "4.0 dB behind on the large step",
     "apsa": "3.2 dB behind on the large step",
     "rlp-combination": "3.7 dB behind on the small step",
-    "pbrl-auto": "7.8 dB behind on the small step, inside the wrapper",
 }
 
 
