@@ -14,6 +14,7 @@ from pbrl_jax.io.signals.files import read_signal
 RATE = 16_000
 LENGTH = 20 * RATE
 WINDOW = RATE // 4
+CHANGE = 10 * RATE  # the sample at which the echo of `changes` changes
 _HISS = 0.01  # of the echo's level
 _AUDIBLE = 0.01  # a window counts if its echo has this share of the mean power
 
@@ -87,6 +88,27 @@ def scenes(far, talker, room, seed):
         "silent start": Scene(late, _through(room[0], late), hiss + echo.std() * talker * (second < 2)),
         "drifting clock": Scene(far, drifting, hiss),
         "clipping": Scene(far, _through(room[0], far.clip(-2, 2)), hiss),
+    }
+
+
+def changes(cases, delay):
+    """Scenes that end 6 s after the echo appears, grows, or moves by `delay` samples, from the cases of `scenes`."""
+    quiet, talk, time = cases["quiet"], cases["endless double talk"].near, np.arange(LENGTH)
+    echo, late = quiet.echo, np.r_[np.zeros(delay), quiet.echo][:LENGTH]
+
+    def scene(before, after, near=quiet.near):
+        return Scene(*(s[: CHANGE + 6 * RATE] for s in (quiet.far, np.where(time < CHANGE, before, after), near)))
+
+    is_on = (time < CHANGE - 3 * RATE) | (time >= CHANGE)
+    return {
+        "appears": scene(0, echo),
+        "grows by 10 dB": scene(0.316 * echo, echo),
+        "grows by 40 dB": scene(0.01 * echo, echo),
+        "muted for 3 s": scene(is_on * echo, echo, is_on * quiet.near),
+        "moves later": scene(echo, late),
+        "moves earlier": scene(late, echo),
+        "appears in double talk": scene(0, echo, talk),
+        "moves later in double talk": scene(echo, late, talk),
     }
 
 

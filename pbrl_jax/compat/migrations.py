@@ -13,7 +13,7 @@ from pbrl_jax.core.types import Json
 
 Arrays = Mapping[str, np.ndarray]
 
-VERSION = 2  # of states, checkpoints and settings.json
+VERSION = 3  # of states, checkpoints and settings.json
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -65,6 +65,7 @@ CHANGES: dict[int, tuple[Change, ...]] = {
         ),
         Change(kind="Auto", method="pbrl-auto", kept_fields=("agent",)),
     ),
+    2: (Change(kind="Fdkf", method="fdkf", kept_fields=("clock", "block", "memory")),),
 }
 
 

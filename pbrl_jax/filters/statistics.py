@@ -11,7 +11,7 @@ SIGMA_PER_MEDIAN = 1.4826  # for the sizes of Gaussian errors
 
 # Dividing by less would overflow float32, and would fit the rounding dust that resamplers leave in silence.
 SILENCE = 1e-24
-LEVEL_MEMORY = 10_000
+LEVEL_MEMORY = 10_000  # samples
 # One regressor counts as at most this many times the level, so that an outlier in x does not stall a filter for long.
 LEVEL_JUMP = 100.0
 
@@ -28,11 +28,12 @@ def new_level() -> Level:
     return Level(energy=jnp.zeros(()), count=jnp.zeros(()))
 
 
-def track_level(level: Level, energy: Array) -> Level:
+def track_level(level: Level, energy: Array, samples: int = 1) -> Level:
+    """`energy` stands for this many samples, so that the memory is as long for a filter that learns by blocks."""
     heard = energy > SILENCE
     count = jnp.minimum(level.count + heard, LEVEL_MEMORY)
     bounded = jnp.where(level.energy > 0, jnp.minimum(energy, LEVEL_JUMP * level.energy), energy)
-    change = jnp.where(heard, (bounded - level.energy) / jnp.maximum(count, 1), 0)
+    change = jnp.where(heard, (bounded - level.energy) / jnp.clip(count, 1, LEVEL_MEMORY / samples), 0)
     return Level(energy=level.energy + change, count=count)
 
 

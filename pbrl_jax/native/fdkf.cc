@@ -1,7 +1,7 @@
 // The frequency-domain Kalman filter, for one input: the class Fdkf and filters/frequency/kalman_bank.py.
 #include "clicks.h"
 #include "clock_drift.h"
-#include "selection.h"
+#include "restarts.h"
 
 namespace pbrl {
 namespace {
@@ -30,8 +30,24 @@ struct Constants {
   const float process_floor = of("process_floor"), noise_memory = of("noise_memory"), noise_gain = of("noise_gain");
   const float leakage_floor = of("leakage_floor"), learned_share = of("learned_share");
   const float copy_variance = of("copy_variance"), tail_variance = of("tail_variance"), tail_memory = of("tail_memory");
-  const float level_jump = of("level_jump");
+  const float level_jump = of("level_jump"), partition_prior = of("partition_prior");
   const Numbers process_noise = lane.options("process_noise");
+};
+
+struct Prior {
+  explicit Prior(const Lane& lane)
+      : variance(*lane.array<float>("prior.variance", {1})), level(*lane.array<float>("prior.level", {1})) {}
+
+  void track(const Constants& constants, float output_energy, float in_taps, float newest) {
+    const float ratio = std::min(constants.prior_gain * output_energy / in_taps, kHuge);
+    const float kept = std::sqrt(constants.prior_memory) * level;
+    const float most = kept > kTiny ? constants.level_jump * kept : INFINITY;
+    const float weight = std::min(in_taps, most), root = weight / std::hypot(kept, weight);
+    variance = (1 - root * root) * variance + root * root * ratio;
+    level = std::hypot(kept, std::min(newest, most));
+  }
+
+  float &variance, &level;
 };
 
 // One of the bank's filters, or the steady one with its tail correction, which has no information of its own.
@@ -53,21 +69,22 @@ class Fdkf {
         clicks_(lane, sizes),
         drift_(lane, sizes),
         selection_(lane),
-        stored_weights_(lane.array<float>("memory.candidates", {kZero, sizes.taps})),
-        stored_information_(lane.array<float>("memory.information", {kBank, 1, sizes.partitions, bins_})),
+        restarts_(lane),
+        stored_weights_(lane.array<float>("memory.candidates", {kBank, sizes.taps})),
+        stored_information_(lane.array<float>("memory.information", {kRestarting, 1, sizes.partitions, bins_})),
+        restarter_weights_(lane.array<float>("memory.restarter.weights", {sizes.taps})),
+        restarter_information_(lane.array<float>("memory.restarter.information", {1, sizes.partitions, bins_})),
         noise_(lane.array<float>("memory.noise", {bins_})),
-        prior_(*lane.array<float>("memory.prior.variance", {1})),
-        level_(*lane.array<float>("memory.prior.level", {1})),
+        prior_(lane.within("memory.")),
+        recent_prior_(lane.within("memory.restarter.")),
         tail_span_(std::clamp<float>(constants_("tail_partitions"), 1, sizes.partitions)),
         prior_profile_(decaying(sizes.partitions, sizes.partitions, -constants_("prior_decay") / sizes.partitions)),
         tail_profile_(decaying(sizes.partitions, tail_span_, constants_("tail_decay"))) {
     require(constants_.process_noise.size() == kBank, "process_noise", "has the wrong length");
-    const int64_t size = sizes.partitions * bins_;
     for (int k = 0; k < kZero; ++k) {
       const Row blank(groups_ * bins_);
-      const Row information =
-          k < kBank ? matrix_into_lanes(stored_information_ + k * size, sizes.partitions, bins_) : Row();
-      const Row weights = cut_.split(stored_weights_ + k * sizes.taps);
+      const Row information = k < kBank ? matrix_into_lanes(stored_information(k), sizes.partitions, bins_) : Row();
+      const Row weights = cut_.split(stored_weights(k));
       bank_[k] = {weights, information, blank, blank, Spectra(blank.size()), Numbers(bins_), Row(groups_)};
     }
   }
@@ -82,34 +99,51 @@ class Fdkf {
     smooth(error_power_, smoothed_);
     for (int64_t f = 0; f < bins_; ++f)
       noise_[f] = constants_.noise_memory * noise_[f] + (1 - constants_.noise_memory) * smoothed_[f];
-    selection_.error_scale(error_power_, bank_[kBank - 1].expected, scale_);
+    selection_.error_scale(error_power_, bank_[kFast].expected, scale_);
     const float heard_share = std::accumulate(heard, heard + sizes_.block, 0.0f) / sizes_.block;
     for (int k = 0; k < kZero; ++k) correct(k, heard_share);
     drift_.track(spectra_[kSlope], spectra_[kMix], scale_);
-    for (int k = kCreeping; k < kBank; ++k) drift_.slide(bank_[k].weights, cut_.is_tap());
+    for (int k = kCreeping; k < kRestarting; ++k) drift_.slide(bank_[k].weights, cut_.is_tap());
     fade_correction();
     selection_.judge(spectra_, scale_);
-    for (int k = 0; k < kBank; ++k)
+    restarts_.review(spectra_, selection_.leader, selection_.losses);
+    selection_.update_shares();
+    for (int k = 0; k < kRestarting; ++k)
       if (selection_.copies[k]) copy_leader(k);
+    if (restarts_.restarts) restart();
   }
 
-  void write_weights(float* to) {
+  void write_weights(float* to) { cut_.join(mix(), to); }
+
+  void save() {
+    selection_.save();
+    for (int k = 0; k < kZero; ++k) cut_.join(bank_[k].weights, stored_weights(k));
+    for (int k = 0; k < kBank; ++k)
+      matrix_out_of_lanes(bank_[k].information, sizes_.partitions, bins_, stored_information(k));
+  }
+
+ private:
+  float* stored_weights(int k) const {
+    return k == kRestarting ? restarter_weights_ : stored_weights_ + (k - (k > kRestarting)) * sizes_.taps;
+  }
+
+  float* stored_information(int k) const {
+    return k == kRestarting ? restarter_information_ : stored_information_ + k * sizes_.partitions * bins_;
+  }
+
+  Floats prior_of(int k, int64_t g) const {
+    return (k == kRestarting ? recent_prior_ : prior_).variance * prior_profile_[g];
+  }
+
+  const Row& mix() {
     for (size_t i = 0; i < mixed_.size(); ++i) {
       Floats total{};
       for (int k = 0; k < kZero; ++k) total += selection_.shares[k] * bank_[k].weights[i];
       mixed_[i] = total;
     }
-    cut_.join(mixed_, to);
+    return mixed_;
   }
 
-  void save() {
-    const int64_t size = sizes_.partitions * bins_;
-    for (int k = 0; k < kZero; ++k) cut_.join(bank_[k].weights, stored_weights_ + k * sizes_.taps);
-    for (int k = 0; k < kBank; ++k)
-      matrix_out_of_lanes(bank_[k].information, sizes_.partitions, bins_, stored_information_ + k * size);
-  }
-
- private:
   // Before the tail, the corrected filter is the steady one.
   int64_t first_group(int k) const { return k == kCorrected ? (sizes_.partitions - tail_span_) / kWidth : 0; }
 
@@ -122,12 +156,8 @@ class Fdkf {
       total /= 2.0f * bins_, in_taps += prior_profile_[g] * total;
       if (g == 0) newest = total[0];
     }
-    const float ratio = std::min(constants_.prior_gain * output_energy / (sum(in_taps) + kTiny), kHuge);
-    const float kept = std::sqrt(constants_.prior_memory) * level_;
-    const float most = kept > kTiny ? constants_.level_jump * kept : INFINITY;
-    const float weight = std::min(sum(in_taps) + kTiny, most), root = weight / std::hypot(kept, weight);
-    prior_ = (1 - root * root) * prior_ + root * root * ratio;
-    level_ = std::hypot(kept, std::min(newest, most));
+    for (Prior* prior : {&prior_, &recent_prior_})
+      prior->track(constants_, output_energy, sum(in_taps) + kTiny, newest);
   }
 
   // A candidate's variances, the error that they account for, and the spectrum of its prediction.
@@ -135,7 +165,7 @@ class Fdkf {
     Candidate& own = bank_[k];
     cut_.spectra(own.weights, first_group(k), own.response);
     if (k == kCorrected) std::copy_n(bank_[kSteady].response.begin(), first_group(k) * bins_, own.response.begin());
-    k < kBank ? set_variances(own) : set_tail_variances(own);
+    k < kBank ? set_variances(k) : set_tail_variances(own);
     const int64_t bins = bins_, end = groups_ * bins;
     const Complex *response = own.response.data(), *input = input_.data();
     const Floats *variance = own.variance.data(), *input_power = input_power_.data();
@@ -155,16 +185,18 @@ class Fdkf {
     }
   }
 
-  void set_variances(Candidate& own) const {
+  void set_variances(int k) {
+    Candidate& own = bank_[k];
     for (int64_t g = 0; g < groups_; ++g) {
-      const Floats prior = prior_ * prior_profile_[g];
       Floats total{};
+      for (int64_t i = g * bins_; i < (g + 1) * bins_; ++i) total += power(own.response[i]);
+      own.mean_power[g] = total / static_cast<float>(bins_);
+      const Floats prior = prior_of(k, g) + constants_.partition_prior * own.mean_power[g];
       for (int64_t i = g * bins_; i < (g + 1) * bins_; ++i) {
         const Floats weight_power = power(own.response[i]);
         const Floats widest = at_most(at_least(prior + constants_.weight_prior * weight_power, kTiny), kHuge);
-        own.widest[i] = widest, own.variance[i] = widest / (1.0f + widest * own.information[i]), total += weight_power;
+        own.widest[i] = widest, own.variance[i] = widest / (1.0f + widest * own.information[i]);
       }
-      own.mean_power[g] = total / static_cast<float>(bins_);
     }
   }
 
@@ -214,7 +246,7 @@ class Fdkf {
   void update_information(int k, int64_t g, float heard_share) {
     Candidate& own = bank_[k];
     const float rate = constants_.process_noise[k];
-    const Floats base = own.mean_power[g] / 2.0f + constants_.process_floor * prior_ * prior_profile_[g];
+    const Floats base = own.mean_power[g] / 2.0f + constants_.process_floor * prior_of(k, g);
     const float share = constants_.learned_share;
     for (int64_t f = 0, bins = bins_, i = g * bins; f < bins; ++f, ++i) {
       const Floats learned = at_most((own.variance[i] * input_power_[i]) * (heard_share * precision_[f]), 1);
@@ -244,6 +276,13 @@ class Fdkf {
     if (k == kSteady) bank_[kCorrected].weights = own.weights;
   }
 
+  void restart() {
+    Candidate& own = bank_[kRestarting];
+    own.weights = restarts_.from_zero ? Row(own.weights.size()) : mix();
+    std::fill(own.information.begin(), own.information.end(), Floats{});
+    recent_prior_.level = 0;
+  }
+
   const BlockSizes sizes_;
   const int64_t bins_, groups_;
   const Constants constants_;
@@ -251,8 +290,10 @@ class Fdkf {
   Clicks clicks_;
   ClockDrift drift_;
   Selection selection_;
-  float *const stored_weights_, *const stored_information_, *const noise_;
-  float &prior_, &level_;
+  Restarts restarts_;
+  float *const stored_weights_, *const stored_information_, *const restarter_weights_, *const restarter_information_;
+  float* const noise_;
+  Prior prior_, recent_prior_;
   const int64_t tail_span_;
   const Row prior_profile_, tail_profile_;
   Candidate bank_[kZero];

@@ -6,12 +6,13 @@
 namespace pbrl {
 
 // The signals of a block: each candidate's error, then the mix's, then the slope of the mix's prediction.
-enum { kSteady, kCreeping, kBank = 3, kCorrected = kBank, kZero, kMix, kSlope, kSignals };
+enum { kSteady, kCreeping, kFast, kRestarting, kBank, kCorrected = kBank, kZero, kMix, kSlope, kSignals };
 
 class Selection {
  public:
   explicit Selection(const Lane& lane)
-      : losses_(lane.array<float>("memory.losses", {kZero + 1})),
+      : stored_(lane.array<float>("memory.losses", {kZero})),
+        stored_restarter_(lane.array<float>("memory.restarter.loss")),
         floor_(lane.option<float>("surprise_floor")),
         rounding_(lane.option<float>("rounding")),
         forgetting_(lane.option<float>("loss_forgetting")),
@@ -20,7 +21,12 @@ class Selection {
         copy_loss_(lane.option<float>("copy_loss")),
         zero_loss_(lane.option<float>("zero_loss")),
         tail_loss_(lane.option<float>("tail_loss")) {
+    for (int k = 0; k <= kZero; ++k) losses[k] = stored(k);
     update_shares();
+  }
+
+  void save() {
+    for (int k = 0; k <= kZero; ++k) stored(k) = losses[k];
   }
 
   void error_scale(const Numbers& error_power, const Numbers& fast_expected, Numbers& scale) const {
@@ -35,21 +41,28 @@ class Selection {
     const float memory = 1 - forgetting_ * std::min((*worst - *best) / telling_, 1.0f);
     leader = 0;
     for (int k = 0; k <= kZero; ++k) {
-      losses_[k] = memory * losses_[k] + latest[k];
-      if (k != kCorrected && losses_[k] < losses_[leader]) leader = k;
+      losses[k] = memory * losses[k] + latest[k];
+      if (k != kCorrected && losses[k] < losses[leader]) leader = k;
     }
-    const float least = losses_[leader];
-    for (int k = 0; k <= kZero; ++k) losses_[k] -= least;
-    const float correction = std::clamp(losses_[kCorrected] - losses_[kSteady], -tail_loss_, tail_loss_);
-    for (int k = 0; k < kBank; ++k)
-      if ((copies[k] = losses_[k] > copy_loss_)) losses_[k] = copy_loss_ / 2;
-    losses_[kCorrected] = losses_[kSteady] + correction, copies[kSteady] &= leader != kZero;
-    losses_[kZero] = std::min(losses_[kZero], zero_loss_);
-    update_shares();
+    const float least = losses[leader];
+    for (int k = 0; k <= kZero; ++k) losses[k] -= least;
+    const float correction = std::clamp(losses[kCorrected] - losses[kSteady], -tail_loss_, tail_loss_);
+    for (int k = 0; k < kRestarting; ++k)
+      if ((copies[k] = losses[k] > copy_loss_)) losses[k] = copy_loss_ / 2;
+    losses[kCorrected] = losses[kSteady] + correction, copies[kSteady] &= leader != kZero;
+    losses[kZero] = std::min(losses[kZero], zero_loss_);
   }
 
-  float shares[kZero + 1];
-  bool copies[kBank] = {};
+  // Never inlined, so that a call which starts here rounds as one that passes through.
+  __attribute__((noinline)) void update_shares() {
+    const float least = *std::min_element(losses, losses + kZero + 1);
+    float total = 0;
+    for (int k = 0; k <= kZero; ++k) total += shares[k] = std::exp(sharpness_ * (least - losses[k]));
+    for (float& share : shares) share /= total;
+  }
+
+  float losses[kZero + 1], shares[kZero + 1];
+  bool copies[kRestarting] = {};
   int leader = 0;
 
  private:
@@ -62,15 +75,9 @@ class Selection {
     return sum(total) + std::log1p(std::min(error.power(last) / scale[last], kHuge));
   }
 
-  // Never inlined, so that a call which starts here rounds as one that passes through.
-  __attribute__((noinline)) void update_shares() {
-    const float least = *std::min_element(losses_, losses_ + kZero + 1);
-    float total = 0;
-    for (int k = 0; k <= kZero; ++k) total += shares[k] = std::exp(sharpness_ * (least - losses_[k]));
-    for (float& share : shares) share /= total;
-  }
+  float& stored(int k) { return k == kRestarting ? *stored_restarter_ : stored_[k - (k > kRestarting)]; }
 
-  float* const losses_;
+  float *const stored_, *const stored_restarter_;
   const float floor_, rounding_, forgetting_, telling_, sharpness_, copy_loss_, zero_loss_, tail_loss_;
 };
 

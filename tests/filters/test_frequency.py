@@ -87,6 +87,44 @@ def test_fdkf_removes_the_echo(case):
     assert removed(*signals) > least
 
 
+LONG, CHANGE = 2048, 2 * RATE
+DELAYED = np.r_[np.zeros(1500), ECHO][: len(TIME)]
+CHANGES = {
+    "appears": (0, ECHO, HISS),
+    "appears late in the taps": (0, DELAYED, HISS),
+    "grows": (0.01 * DELAYED, DELAYED, HISS),
+    "comes back after muting": (DELAYED * (TIME < RATE // 2), DELAYED, HISS * (abs(TIME / RATE - 1.25) > 0.75)),
+    "moves later": (ECHO, DELAYED, HISS),
+    "moves earlier": (DELAYED, ECHO, HISS),
+    "moves in double talk": (ECHO, DELAYED, HISS + 0.3 * NEAR),
+}
+
+
+@pytest.mark.parametrize("case", CHANGES)
+def test_fdkf_finds_a_new_echo_as_fast_as_from_a_fresh_start(case):
+    before, after, near = CHANGES[case]
+    y, scored = np.where(TIME < CHANGE, before, after) + near, slice(-3 * RATE // 2, None)
+    carried, fresh = (pj.run("fdkf", FAR[start:], y[start:], taps=LONG).prediction[scored] for start in (0, CHANGE))
+    assert db(after[scored] - carried) < max(db(after[scored] - fresh) + 3, db(after) - 35) < db(after) - 10
+
+
+def test_fdkf_does_not_take_a_loud_vowel_of_the_near_talker_for_a_new_echo():
+    vowel = sum(np.sin(2 * np.pi * 140 * k * TIME / RATE + k * k) / k for k in range(1, 12))
+    far, after = FAR + vowel * (TIME > 3 * RATE), slice(3 * RATE, None)
+    echo, near = through(room(3), far), HISS + 3 * np.interp(1.3 * TIME % RATE, TIME, vowel) * (TIME > 4 * RATE)
+    assert db((echo - pj.run("fdkf", far, echo + near, taps=TAPS).prediction)[after]) < db(echo[after]) - 35
+
+
+@pytest.mark.parametrize("block", [32, 512])
+def test_fdaf_follows_a_fall_in_level_as_soon_as_nlms(block):
+    x, fall = np.random.default_rng(6).normal(size=120_000), 40_000
+    x[fall:] *= 0.01
+    y = np.where(np.arange(len(x)) < fall, 1, -1) * through(room(3), x)
+    errors = (pj.run(method, x, y, taps=TAPS).error for method in (f"fdaf:block_size={block}", "nlms"))
+    own, rival = (np.flatnonzero(np.abs(error) > 1e-3)[-1] - fall for error in errors)
+    assert own < 1.3 * rival
+
+
 def test_fdaf_forgets_what_it_fitted_to_a_faint_opening():
     x, after = np.where(TIME < RATE, 1e-4, 1) * FAR, slice(RATE + 500, None)
     echo = through(room(3), x)

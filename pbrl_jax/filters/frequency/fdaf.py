@@ -43,7 +43,7 @@ class Fdaf(BlockFilter[FdafMemory]):
         kept = ~is_wild if self.normalized else True
         error = cut.error_spectra(block.heard * (block.desired - kept * prediction))
         averaged = self.averaging * memory.power + (1 - self.averaging) * now
-        level = track_level(memory.level, jnp.mean(now))
+        level = track_level(memory.level, jnp.mean(now), samples=cut.block)
         if self.normalized:
             # The average lags behind an onset, where it alone would let the step overshoot.
             error *= reciprocal(jnp.maximum(averaged, now) + self.regularization * level.energy)

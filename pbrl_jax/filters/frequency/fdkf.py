@@ -8,12 +8,13 @@ from pbrl_jax.core.complex_numbers import squared_size
 from pbrl_jax.core.constructors import constructor
 from pbrl_jax.core.options import configurable, replace_options
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.frequency import clicks, clock_drift, selection
+from pbrl_jax.filters.frequency import clicks, clock_drift, restarts, selection
 from pbrl_jax.filters.frequency import kalman_bank as bank
 from pbrl_jax.filters.frequency.block_filter import Block, BlockFilter
 from pbrl_jax.filters.frequency.clock_drift import Drift
-from pbrl_jax.filters.frequency.kalman_bank import CREEPING, STEADY, Prior
+from pbrl_jax.filters.frequency.kalman_bank import CREEPING, FAST, RESTARTING, STEADY, Prior
 from pbrl_jax.filters.frequency.partitions import Partitions
+from pbrl_jax.filters.frequency.restarts import Verdict, Watch
 from pbrl_jax.filters.frequency.selection import BANK, CORRECTED, ZERO
 from pbrl_jax.native.kernel import Kernel
 
@@ -23,6 +24,7 @@ CONSTANTS = {
     **clicks.CONSTANTS,
     **clock_drift.CONSTANTS,
     **selection.CONSTANTS,
+    **restarts.CONSTANTS,
     "process_noise": bank.PROCESS_NOISE,
     "derivative": clock_drift.DERIVATIVE,
 }
@@ -30,13 +32,34 @@ _SHORTEST_IN_KERNEL = 16  # samples of a block, which must fill its vectors
 
 
 @record
-class FdkfMemory:
-    candidates: Array  # (BANK + 1, weights): the bank's filters, then the steady one with its tail correction
+class Candidates:
+    weights: Array  # (BANK + 1, weights): the bank's filters, then the steady one with its tail correction
     information: Array  # (BANK, inputs, partitions, bins)
+    losses: Array  # of those, and of zero weights
+
+
+@record
+class Restarter:
+    """The restarting filter's row of `Candidates`, and what it alone keeps."""
+
+    weights: Array
+    information: Array
+    loss: Array
+    prior: Prior  # since it last restarted
+    watch: Watch
+
+
+@record
+class FdkfMemory:
+    """`candidates`, `information` and `losses` are the other rows of `Candidates`."""
+
+    candidates: Array
+    information: Array
     noise: Array  # (bins,)
-    losses: Array  # of the candidates, and of zero weights
+    losses: Array
     prior: Prior
     drift: Drift
+    restarter: Restarter
 
 
 @configurable
@@ -49,39 +72,75 @@ class Fdkf(BlockFilter[FdkfMemory]):
     def _new_memory(self, cut: Partitions, weights: Array) -> FdkfMemory:
         # Given weights are trusted until the data speak against them.
         distrust = jnp.where(jnp.any(weights != 0), selection.CONSTANTS["zero_loss"], 0)
-        return FdkfMemory(
-            candidates=jnp.tile(weights, (BANK + 1, 1)),
-            information=jnp.zeros((BANK, cut.inputs, cut.count, cut.bins)),
+        information = jnp.zeros((BANK, cut.inputs, cut.count, cut.bins))
+        losses = jnp.zeros(ZERO + 1).at[ZERO].set(distrust).at[RESTARTING].set(restarts.CONSTANTS["restart_loss"])
+        return _memory_of(
+            Candidates(weights=jnp.tile(weights, (BANK + 1, 1)), information=information, losses=losses),
+            priors=(bank.new_prior(cut.inputs), bank.new_prior(cut.inputs)),
+            watch=Watch(usual=jnp.zeros(()), harm=jnp.zeros(())),
             noise=jnp.zeros(cut.bins),
-            losses=jnp.zeros(ZERO + 1).at[ZERO].set(distrust),
-            prior=Prior(variance=jnp.zeros(cut.inputs), level=jnp.zeros(cut.inputs)),
             drift=Drift(rate=jnp.zeros(()), evidence=jnp.zeros(())),
         )
 
     def _learn(self, cut: Partitions, memory: FdkfMemory, block: Block) -> tuple[Array, FdkfMemory]:
-        spectra, responses = cut.transform(cut.frames(block.signals)), cut.spectra(memory.candidates)
+        old = _candidates_in(memory)
+        spectra, responses = cut.transform(cut.frames(block.signals)), cut.spectra(old.weights)
         input_power, pulses = squared_size(spectra), clicks.pulse_allowance(cut, block.signals)
         output_energy = clicks.energy_without_clicks(block.desired, block.heard, pulses)
-        prior = bank.track_prior(memory.prior, input_power, output_energy)
-        before = bank.uncertainty(prior, memory.information, responses[:BANK], input_power)
+        prior, recent = (
+            bank.track_prior(p, input_power, output_energy) for p in (memory.prior, memory.restarter.prior)
+        )
+        priors = jnp.stack([prior.variance] * RESTARTING + [recent.variance])
+        before = bank.uncertainty(priors, old.information, responses[:BANK], input_power)
 
         outputs = jnp.sum(responses * spectra, axis=(1, 2))
         allowance = pulses + clicks.uncertainty_allowance(cut, before.expected[CREEPING])
-        errors, mixed, slope = _weighted_errors(cut, outputs, memory.losses, block, allowance)
+        errors, mixed, slope = _weighted_errors(cut, outputs, old.losses, block, allowance)
         noise = bank.track_noise(cut, memory.noise, squared_size(mixed))
         precision = bank.precision_of_errors(cut, before.expected, noise)
         steps = bank.kalman_step(cut, before.variances, spectra, precision * errors[:ZERO, None, None])
         information = bank.next_information(before, input_power, jnp.mean(block.heard) * precision)
 
-        scale = selection.error_scale(squared_size(mixed), before.expected[BANK - 1])
+        scale, powers = selection.error_scale(squared_size(mixed), before.expected[FAST]), squared_size(errors)
         drift = clock_drift.track_drift(cut, memory.drift, slope, mixed, scale)
-        losses, leader, copies = selection.judge(memory.losses, squared_size(errors), scale)
-        candidates = _moved(cut, memory.candidates + steps, drift.rate)
-        candidates, information = _copied(candidates, information, responses, leader, copies)
-        memory = FdkfMemory(
-            candidates=candidates, information=information, noise=noise, losses=losses, prior=prior, drift=drift
-        )
-        return selection.shares(losses)[:ZERO] @ candidates, memory
+        losses, leader, copies = selection.judge(old.losses, powers, scale)
+        watch, losses, verdict = restarts.review(memory.restarter.watch, jnp.mean(powers, axis=-1), losses, leader)
+        new = Candidates(weights=_moved(cut, old.weights + steps, drift.rate), information=information, losses=losses)
+        new, recent = _restarted(_copied(new, responses, leader, copies), recent, verdict)
+        return _mix(new), _memory_of(new, priors=(prior, recent), watch=watch, noise=noise, drift=drift)
+
+
+def _candidates_in(memory: FdkfMemory) -> Candidates:
+    def joined(others: Array, own: Array) -> Array:
+        return jnp.concatenate([others[:RESTARTING], own[None], others[RESTARTING:]])
+
+    return Candidates(
+        weights=joined(memory.candidates, memory.restarter.weights),
+        information=joined(memory.information, memory.restarter.information),
+        losses=joined(memory.losses, memory.restarter.loss),
+    )
+
+
+def _memory_of(
+    every: Candidates, *, priors: tuple[Prior, Prior], watch: Watch, noise: Array, drift: Drift
+) -> FdkfMemory:
+    own = jax.tree.map(lambda rows: rows[RESTARTING], every)
+    others = jax.tree.map(lambda rows: jnp.concatenate([rows[:RESTARTING], rows[BANK:]]), every)
+    return FdkfMemory(
+        candidates=others.weights,
+        information=others.information,
+        noise=noise,
+        losses=others.losses,
+        prior=priors[0],
+        drift=drift,
+        restarter=Restarter(
+            weights=own.weights, information=own.information, loss=own.losses, prior=priors[1], watch=watch
+        ),
+    )
+
+
+def _mix(candidates: Candidates) -> Array:
+    return selection.shares(candidates.losses)[:ZERO] @ candidates.weights
 
 
 def _weighted_errors(
@@ -97,22 +156,35 @@ def _weighted_errors(
 
 def _moved(cut: Partitions, candidates: Array, rate: Array) -> Array:
     """The correction fades, and the filters that expect change slide with the clocks."""
-    steady, sliding = candidates[STEADY], candidates[CREEPING:BANK]
+    steady, sliding = candidates[STEADY], candidates[CREEPING:RESTARTING]
     slope = clock_drift.derivative(sliding.reshape(-1, cut.inputs, cut.taps)).reshape(sliding.shape)
     is_tail = jnp.arange(cut.taps) >= (cut.count - bank.CONSTANTS["tail_partitions"]) * cut.block
     kept = bank.CONSTANTS["tail_memory"] * jnp.tile(is_tail, cut.inputs)
     corrected = steady + kept * (candidates[CORRECTED] - steady)
-    return jnp.vstack([steady, sliding + rate * slope, corrected])
+    return jnp.vstack([steady, sliding + rate * slope, candidates[RESTARTING], corrected])
 
 
-def _copied(
-    candidates: Array, information: Array, responses: Array, leader: Array, copies: Array
-) -> tuple[Array, Array]:
+def _copied(candidates: Candidates, responses: Array, leader: Array, copies: Array) -> Candidates:
     """The losers take the leader's weights, and are less sure of them. The correction goes with the steady filter."""
-    best, its_response = (jnp.where(leader == ZERO, 0, each[leader % ZERO]) for each in (candidates, responses))
+    weights, information, copies = candidates.weights, candidates.information, jnp.append(copies, False)
+    best, its_response = (jnp.where(leader == ZERO, 0, each[leader % ZERO]) for each in (weights, responses))
     loosened = bank.information_after_copy(information, responses[:BANK] - its_response)
-    candidates = jnp.where(jnp.append(copies, copies[STEADY])[:, None], best, candidates)
-    return candidates, jnp.where(copies[:, None, None, None], loosened, information)
+    return Candidates(
+        weights=jnp.where(jnp.append(copies, copies[STEADY])[:, None], best, weights),
+        information=jnp.where(copies[:, None, None, None], loosened, information),
+        losses=candidates.losses,
+    )
+
+
+def _restarted(candidates: Candidates, prior: Prior, verdict: Verdict) -> tuple[Candidates, Prior]:
+    """A filter that restarts is sure of nothing, and measures its prior anew."""
+    restarting = (jnp.arange(ZERO) == RESTARTING) & verdict.restarts
+    candidates = Candidates(
+        weights=jnp.where(restarting[:, None], jnp.where(verdict.from_zero, 0, _mix(candidates)), candidates.weights),
+        information=jnp.where(restarting[:BANK, None, None, None], 0, candidates.information),
+        losses=candidates.losses,
+    )
+    return candidates, Prior(variance=prior.variance, level=jnp.where(verdict.restarts, 0, prior.level))
 
 
 @constructor
@@ -125,7 +197,7 @@ def fdkf(*, block_size: int | None = None, inputs: int = 1) -> Fdkf:
     ```
 
     This is done in each bin, once a block, with clicks weighted out of E. Three such filters expect the path to change
-    at different rates, and their errors decide which one predicts.
+    at different rates, and a fourth starts afresh whenever the echo may be new. Their errors decide which one predicts.
 
     References:
         Kuech, Mabande and Enzner (2014), State-space architecture of the partitioned-block-based acoustic echo

@@ -12,15 +12,16 @@ from pbrl_jax.core.numerics import TINY
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.frequency.partitions import Partitions, padded
 
-# For each block: a path that stays, one that creeps, and one that has just changed.
-PROCESS_NOISE = (0.0, 2e-3, 0.1)
-STEADY, CREEPING = 0, 1
+# For each block: a path that stays, one that creeps, one that keeps changing, and one that is new and then stays.
+PROCESS_NOISE = (0.0, 2e-3, 0.1, 0.0)
+STEADY, CREEPING, FAST, RESTARTING = range(4)
 CONSTANTS = {
-    "prior_gain": 2.0,  # over the ratio of y's power to x's, since the taps' power is uneven
+    "prior_gain": 0.7,  # of the ratio of y's power to x's; the weights' own power widens it where the echo is
     "prior_memory": 0.99,  # about a second, which spans a pause
     "level_jump": 2.0,  # the most that a block counts, so that a glitch in x is soon forgotten
-    "prior_decay": 4.0,  # nepers of power over the taps, as in a room that they just cover
+    "prior_decay": 3.0,  # nepers of power over the taps; 4 is slow to find a late echo, and 2 an early one
     "weight_prior": 10.0,  # a bin's prior grows with its own power, so a strong reflection is not held back
+    "partition_prior": 6.0,  # and with its partition's, so an echo found in some bins is sought there in the others
     "process_floor": 0.03,  # of the prior, so that an echo can appear where there was none
     "noise_memory": 0.6,  # a few blocks, since the near talker comes and goes by the syllable
     "noise_gain": 1.4,  # less follows a change sooner, and more holds better through double talk
@@ -40,6 +41,10 @@ class Prior:
 
     variance: Array
     level: Array  # the root of the sum of the squared powers of x that stand behind it
+
+
+def new_prior(inputs: int) -> Prior:
+    return Prior(variance=jnp.zeros(inputs), level=jnp.zeros(inputs))
 
 
 def track_prior(prior: Prior, input_power: Array, output_energy: Array) -> Prior:
@@ -68,10 +73,12 @@ class Uncertainty:
     expected: Array  # the power in each bin of the error that each of those accounts for
 
 
-def uncertainty(prior: Prior, information: Array, responses: Array, input_power: Array) -> Uncertainty:
+def uncertainty(priors: Array, information: Array, responses: Array, input_power: Array) -> Uncertainty:
+    """`priors` has the variance of each filter's prior, for each input."""
     count, weight_power = input_power.shape[1], squared_size(responses)
-    of_bins = (prior.variance[:, None] * decaying(count, -CONSTANTS["prior_decay"] / count))[..., None]
-    widest = jnp.clip(of_bins + CONSTANTS["weight_prior"] * weight_power, TINY, 1 / TINY)
+    of_bins = (priors[..., None] * decaying(count, -CONSTANTS["prior_decay"] / count))[..., None]
+    of_partitions = CONSTANTS["partition_prior"] * jnp.mean(weight_power, axis=-1, keepdims=True)
+    widest = jnp.clip(of_bins + of_partitions + CONSTANTS["weight_prior"] * weight_power, TINY, 1 / TINY)
     tail = jnp.broadcast_to(_tail_variance(weight_power[STEADY]), input_power.shape)
     variances = jnp.concatenate([widest / (1 + widest * information), tail[None]])
     expected = jnp.minimum(jnp.sum(variances * input_power, axis=(-3, -2)), 1 / TINY)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pbrl_jax.core.numerics import TINY
-from pbrl_jax.filters.frequency.kalman_bank import PROCESS_NOISE, STEADY
+from pbrl_jax.filters.frequency.kalman_bank import PROCESS_NOISE, RESTARTING, STEADY
 
 BANK = len(PROCESS_NOISE)
 CORRECTED, ZERO = BANK, BANK + 1
@@ -31,7 +31,7 @@ def error_scale(error_power: Array, fast_expected: Array) -> Array:
 
 
 def judge(losses: Array, error_powers: Array, scale: Array) -> tuple[Array, Array, Array]:
-    """The new losses, the leader, and which filters of the bank are to copy it."""
+    """The new losses, the leader, and which of the filters that never restart are to copy it."""
     ratios = jnp.minimum(error_powers / scale, 1 / TINY)
     new = jnp.sum(jnp.log1p(ratios), axis=-1)
     losses = (
@@ -39,10 +39,11 @@ def judge(losses: Array, error_powers: Array, scale: Array) -> tuple[Array, Arra
     ) * losses + new
     leader = jnp.argmin(losses.at[CORRECTED].set(jnp.inf))
     losses -= losses[leader]
-    is_behind = losses[:BANK] > CONSTANTS["copy_loss"]
-    bank = jnp.where(is_behind, CONSTANTS["copy_loss"] / 2, losses[:BANK])
+    is_behind = losses[:RESTARTING] > CONSTANTS["copy_loss"]
+    bank = jnp.where(is_behind, CONSTANTS["copy_loss"] / 2, losses[:RESTARTING])
     correction = jnp.clip(losses[CORRECTED] - losses[STEADY], -CONSTANTS["tail_loss"], CONSTANTS["tail_loss"])
-    losses = jnp.hstack([bank, bank[STEADY] + correction, jnp.minimum(losses[ZERO], CONSTANTS["zero_loss"])])
+    zero = jnp.minimum(losses[ZERO], CONSTANTS["zero_loss"])
+    losses = jnp.hstack([bank, losses[RESTARTING], bank[STEADY] + correction, zero])
     # A weak echo takes long to stand out, so the steady filter never gives up its weights for zero.
     return losses, leader, is_behind.at[STEADY].set(is_behind[STEADY] & (leader != ZERO))
 
