@@ -110,6 +110,7 @@ class Fdkf {
     selection_.update_shares();
     for (int k = 0; k < kRestarting; ++k)
       if (selection_.copies[k]) copy_leader(k);
+    if (restarts_.hands_over) hand_over();
     if (restarts_.restarts) restart();
   }
 
@@ -274,6 +275,11 @@ class Fdkf {
     }
     own.weights = leader ? leader->weights : Row(own.weights.size());
     if (k == kSteady) bank_[kCorrected].weights = own.weights;
+  }
+
+  void hand_over() {
+    bank_[kSteady].weights = bank_[kCorrected].weights = bank_[kRestarting].weights;
+    bank_[kSteady].information = bank_[kRestarting].information;
   }
 
   void restart() {

@@ -20,6 +20,7 @@ class Selection {
         sharpness_(lane.option<float>("sharpness")),
         copy_loss_(lane.option<float>("copy_loss")),
         zero_loss_(lane.option<float>("zero_loss")),
+        restart_loss_(lane.option<float>("restart_loss")),
         tail_loss_(lane.option<float>("tail_loss")) {
     for (int k = 0; k <= kZero; ++k) losses[k] = stored(k);
     update_shares();
@@ -39,6 +40,7 @@ class Selection {
     for (int k = 0; k <= kZero; ++k) latest[k] = loss_of(errors[k], scale);
     const auto [best, worst] = std::minmax_element(latest, latest + kZero + 1);
     const float memory = 1 - forgetting_ * std::min((*worst - *best) / telling_, 1.0f);
+    if (losses[kRestarting] > 0) latest[kRestarting] += (1 - memory) * restart_loss_;
     leader = 0;
     for (int k = 0; k <= kZero; ++k) {
       losses[k] = memory * losses[k] + latest[k];
@@ -78,7 +80,7 @@ class Selection {
   float& stored(int k) { return k == kRestarting ? *stored_restarter_ : stored_[k - (k > kRestarting)]; }
 
   float *const stored_, *const stored_restarter_;
-  const float floor_, rounding_, forgetting_, telling_, sharpness_, copy_loss_, zero_loss_, tail_loss_;
+  const float floor_, rounding_, forgetting_, telling_, sharpness_, copy_loss_, zero_loss_, restart_loss_, tail_loss_;
 };
 
 }  // namespace pbrl

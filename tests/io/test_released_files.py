@@ -83,7 +83,7 @@ def test_a_state_of_the_first_pbrl_auto_keeps_its_weights_and_agent_and_carries_
     np.testing.assert_allclose(pj.run(state.method, X, -Y, state=run.state).weights, [-1, -0.5, 0.2], atol=0.05)
 
 
-@pytest.mark.parametrize("name", ["pbrl-auto", "nlms", "fdaf", "fdkf"])
+@pytest.mark.parametrize("name", ["pbrl-auto", "nlms", "fdaf"])
 def test_a_state_of_version_2_opens_whole_with_its_constant(name, tmp_path):
     state = pj.load_state(STORED / f"states/{name}-v2.npz")
     pj.save_state(tmp_path / "again.npz", state)
@@ -91,6 +91,16 @@ def test_a_state_of_version_2_opens_whole_with_its_constant(name, tmp_path):
     run = pj.run(state.method, X[200:], Y[200:] + 5, state=state)
     with np.load(STORED / ("carried-on-blocks-v2.npz" if name.startswith("fd") else "carried-on-v2.npz")) as errors:
         np.testing.assert_allclose(run.error, errors[name], atol=1e-3)
+
+
+def test_a_state_of_fdkf_with_three_filters_opens_whole_and_carries_on(tmp_path):
+    state = pj.load_state(STORED / "states/fdkf-v2.npz")
+    pj.save_state(tmp_path / "again.npz", state)
+    assert arrays_in(tmp_path / "again.npz") >= arrays_in(STORED / "states/fdkf-v2.npz")
+    run, to_end_of_block = pj.run(state.method, X[200:], Y[200:] + 5, state=state), 256 - 200
+    with np.load(STORED / "carried-on-blocks-v2.npz") as errors:
+        np.testing.assert_allclose(run.error[:to_end_of_block], errors["fdkf"][:to_end_of_block], atol=1e-3)
+        assert np.std(run.error[to_end_of_block:]) < 1.1 * np.std(errors["fdkf"][to_end_of_block:])
 
 
 @pytest.mark.parametrize("name", [*PLAIN_V2, "steered"])

@@ -42,7 +42,7 @@ def predictions(x, y, taps):
         energies, kept = X2.mean(axis=1) / 2, 0.99**0.5 * level
         most = np.where(level > 0, 2 * kept, np.inf)
         weight = np.minimum(energies @ profile, most) ** 2
-        gain += weight / (kept**2 + weight) * (0.7 * click_weights(d, pulses) @ d**2 / (energies @ profile) - gain)
+        gain += weight / (kept**2 + weight) * (click_weights(d, pulses) @ d**2 / (energies @ profile) - gain)
         level = np.hypot(kept, np.minimum(energies[0], most))
         prior = np.outer(gain, profile)[..., None]
         V = prior + 10 * W2[:4] + 6 * W2[:4].mean(axis=2, keepdims=True)
@@ -73,7 +73,8 @@ def predictions(x, y, taps):
             w[k] += rate * np.convolve(w[k], DERIVATIVE)[4:-4]
 
         new = np.sum(np.log(1 + abs(E) ** 2 / scale), axis=1)
-        losses = (1 - 0.02 * min(np.ptp(new) / 20, 1)) * losses + new
+        resting = np.array([0, 0, 0, 120 * (losses[3] > 0), 0, 0])
+        losses += 0.02 * min(np.ptp(new) / 20, 1) * (resting - losses) + new
         leader = min((0, 1, 2, 3, 5), key=lambda k: losses[k])
         losses -= losses[leader]
         correction = np.clip(losses[4] - losses[0], -40, 40)
@@ -86,7 +87,9 @@ def predictions(x, y, taps):
 
         power = np.mean(abs(E) ** 2, axis=1)
         harm = 0.9 * harm + power[3] - 1.3 * power[5]
-        has_risen = leader != 3 and power[3] > 3 * usual
+        has_risen = power[3] > (10 if leader == 3 else 3) * usual
+        if has_risen and leader == 3:
+            w[[0, 4]], information[0], losses[[0, 4]] = w[3], information[3], (0, correction)
         restarts = has_risen or (leader != 3 and harm > 0) or (losses[3] > 155 and losses[5] > 70)
         losses[3] = min(120 if restarts else losses[3], 40 if leader == 5 else 155)
         if restarts:

@@ -73,7 +73,7 @@ class Fdkf(BlockFilter[FdkfMemory]):
         # Given weights are trusted until the data speak against them.
         distrust = jnp.where(jnp.any(weights != 0), selection.CONSTANTS["zero_loss"], 0)
         information = jnp.zeros((BANK, cut.inputs, cut.count, cut.bins))
-        losses = jnp.zeros(ZERO + 1).at[ZERO].set(distrust).at[RESTARTING].set(restarts.CONSTANTS["restart_loss"])
+        losses = jnp.zeros(ZERO + 1).at[ZERO].set(distrust).at[RESTARTING].set(selection.CONSTANTS["restart_loss"])
         return _memory_of(
             Candidates(weights=jnp.tile(weights, (BANK + 1, 1)), information=information, losses=losses),
             priors=(bank.new_prior(cut.inputs), bank.new_prior(cut.inputs)),
@@ -106,7 +106,8 @@ class Fdkf(BlockFilter[FdkfMemory]):
         losses, leader, copies = selection.judge(old.losses, powers, scale)
         watch, losses, verdict = restarts.review(memory.restarter.watch, jnp.mean(powers, axis=-1), losses, leader)
         new = Candidates(weights=_moved(cut, old.weights + steps, drift.rate), information=information, losses=losses)
-        new, recent = _restarted(_copied(new, responses, leader, copies), recent, verdict)
+        new = _handed_over(_copied(new, responses, leader, copies), verdict)
+        new, recent = _restarted(new, recent, verdict)
         return _mix(new), _memory_of(new, priors=(prior, recent), watch=watch, noise=noise, drift=drift)
 
 
@@ -172,6 +173,16 @@ def _copied(candidates: Candidates, responses: Array, leader: Array, copies: Arr
     return Candidates(
         weights=jnp.where(jnp.append(copies, copies[STEADY])[:, None], best, weights),
         information=jnp.where(copies[:, None, None, None], loosened, information),
+        losses=candidates.losses,
+    )
+
+
+def _handed_over(candidates: Candidates, verdict: Verdict) -> Candidates:
+    weights, information, rows = candidates.weights, candidates.information, jnp.arange(ZERO)
+    heirs = ((rows == STEADY) | (rows == CORRECTED)) & verdict.hands_over
+    return Candidates(
+        weights=jnp.where(heirs[:, None], weights[RESTARTING], weights),
+        information=jnp.where(heirs[:BANK, None, None, None], information[RESTARTING], information),
         losses=candidates.losses,
     )
 

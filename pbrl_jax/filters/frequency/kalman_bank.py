@@ -16,7 +16,7 @@ from pbrl_jax.filters.frequency.partitions import Partitions, padded
 PROCESS_NOISE = (0.0, 2e-3, 0.1, 0.0)
 STEADY, CREEPING, FAST, RESTARTING = range(4)
 CONSTANTS = {
-    "prior_gain": 0.7,  # of the ratio of y's power to x's; the weights' own power widens it where the echo is
+    "prior_gain": 1.0,  # times the ratio of y's power to x's; the weights' own power widens it where the echo is
     "prior_memory": 0.99,  # about a second, which spans a pause
     "level_jump": 2.0,  # the most that a block counts, so that a glitch in x is soon forgotten
     "prior_decay": 3.0,  # nepers of power over the taps; 4 is slow to find a late echo, and 2 an early one

@@ -21,6 +21,7 @@ CONSTANTS = {
     "sharpness": 0.3,  # of the softmax, since a block's bins are not independent
     "copy_loss": 400.0,  # a filter this far behind takes the leader's weights, and half of this loss
     "zero_loss": 100.0,  # the most that zero can be behind, so that it takes over soon after a change
+    "restart_loss": 120.0,  # the restarting filter's handicap; with 70 it can win by cancelling the near talker
     "tail_loss": 40.0,  # the most that the correction counts, either way, since its use changes with each syllable
 }
 
@@ -34,9 +35,10 @@ def judge(losses: Array, error_powers: Array, scale: Array) -> tuple[Array, Arra
     """The new losses, the leader, and which of the filters that never restart are to copy it."""
     ratios = jnp.minimum(error_powers / scale, 1 / TINY)
     new = jnp.sum(jnp.log1p(ratios), axis=-1)
-    losses = (
-        1 - CONSTANTS["loss_forgetting"] * jnp.minimum(jnp.ptp(new) / CONSTANTS["telling_loss"], 1)
-    ) * losses + new
+    forgotten = CONSTANTS["loss_forgetting"] * jnp.minimum(jnp.ptp(new) / CONSTANTS["telling_loss"], 1)
+    # Until it leads, the restarting filter's loss fades toward its handicap, so that it cannot lead by merely waiting.
+    handicap = jnp.where(losses[RESTARTING] > 0, CONSTANTS["restart_loss"], 0)
+    losses = (1 - forgotten) * losses + new.at[RESTARTING].add(forgotten * handicap)
     leader = jnp.argmin(losses.at[CORRECTED].set(jnp.inf))
     losses -= losses[leader]
     is_behind = losses[:RESTARTING] > CONSTANTS["copy_loss"]
