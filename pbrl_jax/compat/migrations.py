@@ -65,6 +65,7 @@ CHANGES: dict[int, tuple[Change, ...]] = {
         ),
         Change(kind="Auto", method="pbrl-auto", kept_fields=("agent",)),
     ),
+    2: (Change(kind="Fdkf", method="fdkf", kept_fields=("clock", "block", "memory")),),
 }
 
 
