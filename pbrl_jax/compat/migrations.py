@@ -65,7 +65,10 @@ CHANGES: dict[int, tuple[Change, ...]] = {
         ),
         Change(kind="Auto", method="pbrl-auto", kept_fields=("agent",)),
     ),
-    2: (Change(kind="Fdkf", method="fdkf", kept_fields=("clock", "block", "memory")),),
+    2: (
+        Change(kind="Fdkf", method="fdkf", kept_fields=("clock", "block", "memory")),
+        Change(kind="Auto", method="pbrl-auto", added_options={"track": True}, kept_fields=("agent",)),
+    ),
 }
 
 

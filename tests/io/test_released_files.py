@@ -83,7 +83,7 @@ def test_a_state_of_the_first_pbrl_auto_keeps_its_weights_and_agent_and_carries_
     np.testing.assert_allclose(pj.run(state.method, X, -Y, state=run.state).weights, [-1, -0.5, 0.2], atol=0.05)
 
 
-@pytest.mark.parametrize("name", ["pbrl-auto", "nlms", "fdaf"])
+@pytest.mark.parametrize("name", ["nlms", "fdaf"])
 def test_a_state_of_version_2_opens_whole_with_its_constant(name, tmp_path):
     state = pj.load_state(STORED / f"states/{name}-v2.npz")
     pj.save_state(tmp_path / "again.npz", state)
@@ -93,6 +93,26 @@ def test_a_state_of_version_2_opens_whole_with_its_constant(name, tmp_path):
         # The constant now tracks, so the errors part from the released ones once it has found its pace.
         np.testing.assert_allclose(run.error[:2], errors[name][:2], atol=1e-5)
         np.testing.assert_allclose(run.error, errors[name], atol=0.1 if name == "nlms" else 2e-3)
+
+
+def test_a_state_of_the_second_pbrl_auto_keeps_its_weights_constant_and_agent_and_carries_on():
+    state = pj.load_state(STORED / "states/pbrl-auto-v2.npz")
+    with np.load(STORED / "states/pbrl-auto-v2.npz") as stored, np.load(STORED / "carried-on-v2.npz") as errors:
+        np.testing.assert_array_equal(state.filter_state.weights, stored["state.weights"])
+        np.testing.assert_array_equal(state.filter_state.agent.q, stored["state.agent.q"])
+        run = pj.run(state.method, X[200:], Y[200:] + 5, state=state)
+        assert run.error[0] == pytest.approx(errors["pbrl-auto"][0], abs=1e-5)
+        assert np.sqrt(np.mean(run.error**2)) < 1.1 * np.std(errors["pbrl-auto"])
+
+
+@pytest.mark.parametrize("name", ["pbrl-auto", "nlms", "fdkf"])
+def test_a_state_of_version_3_opens_whole_and_carries_on(name, tmp_path):
+    state = pj.load_state(STORED / f"states/{name}-v3.npz")
+    pj.save_state(tmp_path / "again.npz", state)
+    assert arrays_in(tmp_path / "again.npz") >= arrays_in(STORED / f"states/{name}-v3.npz")
+    with np.load(STORED / "carried-on-v3.npz") as errors:
+        run = pj.run(state.method, X[200:], Y[200:] + 5, state=state)
+        np.testing.assert_allclose(run.error, errors[name], atol=2e-3)
 
 
 def test_a_state_of_fdkf_with_three_filters_opens_whole_and_carries_on(tmp_path):
@@ -149,9 +169,13 @@ def test_a_checkpoint_of_version_2_ends_in_the_stored_curves(tmp_path):
     size = {"runs": 2, "steps": 300, "record_every": 50, "checkpoint": tmp_path / "checkpoint"}
     scenario = pj.scenarios.paper("sparse", taps=3, change_at=220)
     methods = {spec: with_former_defaults(spec) for spec in stored.methods}
-    result = pj.simulate(methods, scenario, **size, progress=shares.append)
+    with pytest.warns(UserWarning, match="earlier design of pbrl-auto"):
+        result = pj.simulate(methods, scenario, **size, progress=shares.append)
     assert shares[0] > 2 / 3
-    np.testing.assert_allclose(result.deviation, stored.deviation, rtol=2e-3)
+    same = np.array([label != "pbrl-auto" for label in stored.methods])
+    np.testing.assert_allclose(result.deviation[same], stored.deviation[same], rtol=2e-3)
+    np.testing.assert_array_equal(result.deviation[..., :4], stored.deviation[..., :4])
+    assert np.isfinite(result.deviation).all()
     # It holds no error curves, so those are unknown up to where it stopped.
     assert np.isnan(result.emse[..., :4]).all() and (result.emse[..., 4:] > 0).all()
 

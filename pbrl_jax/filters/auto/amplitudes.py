@@ -8,15 +8,9 @@ from jax import Array
 
 from pbrl_jax.core.numerics import TINY, real_dtype
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.auto.influence import taper
+from pbrl_jax.filters.auto.influence import LARGEST_RATIO, taper
+from pbrl_jax.filters.auto.tuning import TUNED
 from pbrl_jax.filters.statistics import median
-
-# Memories, in samples. At 16 kHz, a sound of speech is steady over the first, and the second spans a pause.
-SHORT_MEMORY, LONG_MEMORY = 32, 8000
-PAUSE = 0.1**0.5  # an input below this share of its usual size is in a pause
-WINDOW = 15  # samples behind a median
-_MEDIAN_BAND = (0.7, 4.0)  # a scale stays within these multiples of the median size
-_LARGEST_RATIO = 1e12  # a sum of its squares still fits float32
 
 
 @record
@@ -30,8 +24,8 @@ class Scale:
 
 def new_scale(*shape: int) -> Scale:
     # The fillers cancel in pairs, so the median is that of the values so far.
-    fillers = jnp.where(jnp.arange(WINDOW) % 2 == 0, 0, jnp.finfo(real_dtype()).max)
-    return Scale(sizes=jnp.broadcast_to(fillers, (*shape, WINDOW)), count=jnp.zeros(shape), rms=jnp.zeros(shape))
+    fillers = jnp.where(jnp.arange(TUNED.window) % 2 == 0, 0, jnp.finfo(real_dtype()).max)
+    return Scale(sizes=jnp.broadcast_to(fillers, (*shape, TUNED.window)), count=jnp.zeros(shape), rms=jnp.zeros(shape))
 
 
 def track_scale(scale: Scale, size: Array) -> Scale:
@@ -41,17 +35,19 @@ def track_scale(scale: Scale, size: Array) -> Scale:
     """
     counts = size > 0
     sizes = jnp.where(counts[..., None], shift_in(scale.sizes, size), scale.sizes)
-    count = jnp.minimum(scale.count + counts, SHORT_MEMORY)
+    count = jnp.minimum(scale.count + counts, TUNED.short_memory)
     relative = ratio(size, scale.rms)
     growth = counts * taper(relative) * (jnp.square(relative) - 1) / jnp.maximum(count, 2)
     rms = jnp.where(scale.rms > 0, scale.rms * jnp.sqrt(1 + growth), size)
     centre = jnp.vectorize(median, signature="(n)->()")(sizes)
-    return Scale(sizes=sizes, count=count, rms=jnp.clip(rms, _MEDIAN_BAND[0] * centre, _MEDIAN_BAND[1] * centre))
+    return Scale(
+        sizes=sizes, count=count, rms=jnp.clip(rms, TUNED.median_band[0] * centre, TUNED.median_band[1] * centre)
+    )
 
 
 def ratio(value: Array, size: Array) -> Array:
     """value / size for a size >= 0, bounded so that it is safe to square."""
-    return value * reciprocal(jnp.maximum(size, jnp.abs(value) / _LARGEST_RATIO))
+    return value * reciprocal(jnp.maximum(size, jnp.abs(value) / LARGEST_RATIO))
 
 
 def reciprocal(size: Array) -> Array:

@@ -9,17 +9,8 @@ from jax import Array
 
 from pbrl_jax.core.numerics import TINY
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.auto.amplitudes import SHORT_MEMORY, hypot, ratio, running_mean, running_rms, shift_in
-
-_SOUGHT = (0.35, 0.5)  # the correlation that each of the two tests looks for
-_ALARM, _HIGHEST_SCORE = 15.0, 17.0  # log-likelihood ratios; close together, so that an alarm ends soon
-_MEMORY = 48  # samples behind a correlation or a guess's power
-_LAGS, _LAG_MEMORY = 32, 300  # of the autocorrelations
-_LARGEST_GUESS = 10**0.5  # times its usual size
-_DAMPING = 0.01  # share of the mean curvature that keeps a guess out of directions with no input
-_DELAY = 10  # samples for each unit of redundancy beyond the first
-_DRIFT_GAIN = 1.2  # tuned on systems that drift as a random walk
-_LARGEST_SLOPE = 3.0  # one sample's share of the drift test
+from pbrl_jax.filters.auto.amplitudes import hypot, ratio, running_mean, running_rms, shift_in
+from pbrl_jax.filters.auto.tuning import TUNED
 
 
 @record
@@ -46,7 +37,7 @@ class DriftTest:
 
 
 def new_jump_test(size: int) -> JumpTest:
-    vector, pair, lags = jnp.zeros(size), jnp.zeros(2), jnp.zeros((3, _LAGS))
+    vector, pair, lags = jnp.zeros(size), jnp.zeros(2), jnp.zeros((3, TUNED.short_memory))
     return JumpTest(
         gradient=vector,
         curvature=vector,
@@ -63,25 +54,25 @@ def new_jump_test(size: int) -> JumpTest:
 def update_jump_test(test: JumpTest, z: Array, prediction: Array, error: Array) -> JumpTest:
     """`z` is scaled to about unit length, and `error` is standardized and tapered."""
     raw = jnp.stack([jnp.sum(z * test.offset), -prediction])
-    guesses = ratio(raw, hypot(test.guess_size, raw / _LARGEST_GUESS))
+    guesses = ratio(raw, hypot(test.guess_size, raw / TUNED.largest_guess**0.5))
     history = shift_in(test.history, jnp.append(error, guesses))
-    autocorrelation = running_mean(test.autocorrelation, history[:, :1] * history, _LAG_MEMORY)
+    autocorrelation = running_mean(test.autocorrelation, history[:, :1] * history, TUNED.lag_memory)
     # Bartlett's formula: two coloured signals, such as two talkers, agree by chance for longer than white ones.
     overlap = jnp.sum(autocorrelation[0] * autocorrelation[1:], axis=1)
     redundancy = jnp.maximum(2 * overlap / (autocorrelation[0, 0] * autocorrelation[1:, 0] + TINY) - 1, 1)
-    sought = jnp.asarray(_SOUGHT, z.dtype)
+    sought = jnp.asarray(TUNED.sought, z.dtype)
     memory = _gradient_memory(z)
     gradient = running_mean(test.gradient, error * z, memory)
     curvature = running_mean(test.curvature, jnp.square(z), memory)
-    offset = gradient / (curvature + _DAMPING * jnp.mean(test.curvature) + TINY**0.5)
+    offset = gradient / (curvature + TUNED.damping * jnp.mean(test.curvature) + TINY**0.5)
     return JumpTest(
         gradient=gradient,
         curvature=curvature,
         # The delay keeps a coloured noise from predicting itself.
-        offset=running_mean(test.offset, offset, 1 + _DELAY * (redundancy[0] - 1)),
-        guess_size=running_rms(test.guess_size, raw, 1 / _MEMORY),
-        correlation=running_mean(test.correlation, error * guesses, _MEMORY),
-        score=jnp.clip(test.score + sought * (error * guesses - sought / 2) / redundancy, 0, _HIGHEST_SCORE),
+        offset=running_mean(test.offset, offset, 1 + TUNED.delay * (redundancy[0] - 1)),
+        guess_size=running_rms(test.guess_size, raw, 1 / TUNED.test_memory),
+        correlation=running_mean(test.correlation, error * guesses, TUNED.test_memory),
+        score=jnp.clip(test.score + sought * (error * guesses - sought / 2) / redundancy, 0, TUNED.alarm[1]),
         history=history,
         autocorrelation=autocorrelation,
         redundancy=redundancy,
@@ -90,7 +81,7 @@ def update_jump_test(test: JumpTest, z: Array, prediction: Array, error: Array) 
 
 def jump_share(test: JumpTest) -> Array:
     """The share of the error's power that is owed to a jump. Zero unless a test is in alarm."""
-    share = jnp.max(jnp.where(test.score > _ALARM, 2 * jnp.square(jnp.maximum(test.correlation, 0)), 0))
+    share = jnp.max(jnp.where(test.score > TUNED.alarm[0], 2 * jnp.square(jnp.maximum(test.correlation, 0)), 0))
     # Fewer independent samples make a chance correlation larger, and a false alarm in double talk ruins the weights.
     return share / test.redundancy[0]
 
@@ -103,7 +94,7 @@ def update_drift_test(
     test: DriftTest, guess: Array, error: Array, gain: Array, information: Array, redundancy: Array
 ) -> DriftTest:
     """The weights have just moved by `information * error * gain`. `guess` is z . trace, in the units of `error`."""
-    slope = jnp.clip(information * error * guess, -_LARGEST_SLOPE, _LARGEST_SLOPE) / redundancy
+    slope = jnp.clip(information * error * guess, -TUNED.largest_term, TUNED.largest_term) / redundancy
     return DriftTest(
         trace=test.trace + information * (error - guess) * gain,
         slope=running_mean(test.slope, slope, 3 * _gradient_memory(gain)),
@@ -112,9 +103,9 @@ def update_drift_test(
 
 def drift_rate(test: DriftTest) -> Array:
     """The share by which the predicted error's power should grow in one sample."""
-    return _DRIFT_GAIN / len(test.trace) ** 0.5 * jnp.maximum(test.slope, 0)
+    return TUNED.drift_gain / len(test.trace) ** 0.5 * jnp.maximum(test.slope, 0)
 
 
 def _gradient_memory(vector: Array) -> int:
     """Enough samples to show each direction twice."""
-    return 2 * len(vector) + SHORT_MEMORY
+    return 2 * len(vector) + TUNED.short_memory

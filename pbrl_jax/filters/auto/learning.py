@@ -1,153 +1,163 @@
-"""One sample's way through the tracker, the referee, the whitener and the tail correction."""
+"""One sample's way through the whitener, the tracker, the tail and the referee."""
 
+import dataclasses
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from pbrl_jax.core.branching import select
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.auto import referee, tail_correction, tracker, whitening
-from pbrl_jax.filters.auto.amplitudes import (
-    LONG_MEMORY,
-    Scale,
-    new_scale,
-    ratio,
-    running_mean,
-    track_scale,
-)
-from pbrl_jax.filters.auto.influence import taper
+from pbrl_jax.filters.auto import referee, tail_correction, tracker, tracking, whitening
+from pbrl_jax.filters.auto.amplitudes import Scale, new_scale, ratio, running_mean, track_scale
+from pbrl_jax.filters.auto.estimate import Estimate, Sample, mixed
+from pbrl_jax.filters.auto.influence import FARTHEST, taper
+from pbrl_jax.filters.auto.race import Evidence
 from pbrl_jax.filters.auto.referee import Errors, Referee
-from pbrl_jax.filters.auto.screening import Expectation
-from pbrl_jax.filters.auto.steady import MOST_TAPS, Steady
-from pbrl_jax.filters.auto.tail_correction import Tail
-from pbrl_jax.filters.auto.tracker import Forecast, Tracker
+from pbrl_jax.filters.auto.regression import Report
+from pbrl_jax.filters.auto.tracker import Forecast
+from pbrl_jax.filters.auto.tracking import Tracking
+from pbrl_jax.filters.auto.tuning import TUNED
 from pbrl_jax.filters.auto.whitening import Whitener
 
-_OUTLIER = 5.0  # standard deviations at which the whitener takes a sample for missing; a voice has smaller peaks
 # The errors whose scales are kept. All but the last are whitened.
 _IDLE, _TRACKER, _FIT, _PLAIN = range(4)
 
 
 @record
 class Learner:
-    tracker: Tracker
-    referee: Referee
     whitener: Whitener
-    tail: Tail
     scales: Scale
-    mean_input: Array
+    referee: Referee
+    tracking: Tracking
+    surprise: Array  # the mean square of the last few standardized errors
     count: Array
+
+    @property
+    def noise(self) -> Array:
+        return self.scales.rms[_PLAIN]
+
+    def mix(self, fitted: Estimate) -> Estimate:
+        """Of the regression's estimate and the tracker's."""
+        return mixed(self.referee.share, fitted, self.tracking.estimate)
 
 
 @record
 class View:
     """A sample, and the errors of each estimate before it has learned from that sample."""
 
-    x: Array
-    y: Array
-    rounding: Array
-    has_input: Array
-    tracker: Tracker  # with its levels brought up to date
-    forecast: Forecast
+    seen: Evidence
     whitened: Errors
     plain: Errors
     idle_error: Array  # whitened, of the starting weights
+    standardized: Array  # the error that the agent acts on
+    weights_share: Array  # of that error's variance
+    tracking: Tracking  # with its levels brought up to date
+    forecast: Forecast
 
 
 def new_learner(taps: int, has_start: Array) -> Learner:
     return Learner(
-        tracker=tracker.new_tracker(taps),
-        referee=referee.new_referee(taps <= MOST_TAPS, has_start),
         whitener=whitening.new_whitener(taps),
-        tail=tail_correction.new_tail(taps),
         scales=new_scale(4),
-        mean_input=jnp.zeros(taps),
+        referee=referee.new_referee(taps <= TUNED.most_with_regression, has_start),
+        tracking=tracking.new_tracking(taps),
+        surprise=jnp.ones(()),
         count=jnp.zeros(()),
     )
 
 
-def expectation(learner: Learner, steady: Steady, start: Array) -> Expectation:
-    """Until the mix is proven, only least squares may have seen a pulse."""
-    is_proven = learner.referee.evidence > referee.DECIDED
-    weights, constant = select(is_proven, _mix(learner, steady), (steady.weights, steady.constant))
-    return Expectation(
-        weights=start + weights, constant=constant, noise=learner.scales.rms[_PLAIN], is_proven=is_proven
+def look(learner: Learner, fit: Report, sample: Sample, is_delay_line: Array, has_intercept: Array) -> View:
+    whitened, scales = whitening.whiten(learner.whitener, sample), learner.scales.rms
+    error = learner.mix(fit.estimate).error(sample)
+    surprise = (learner.count >= TUNED.wait) * ratio(jnp.abs(error), learner.noise)
+    seen = Evidence(
+        plain=sample, whitened=whitened, scale=jnp.min(scales[:_PLAIN]), surprise=surprise, depth=learner.whitener.depth
     )
-
-
-def look(learner: Learner, steady: Steady, x: Array, y: Array, rounding: Array) -> View:
-    sample, scales, share = whitening.whiten(learner.whitener, x, y), learner.scales.rms, learner.referee.share
-    tracking, forecast = tracker.forecast(learner.tracker, sample, scales[_TRACKER], scales[_IDLE], learner.count)
-    idle_error = sample.y - tracking.constant * sample.one
-    of_tracker = idle_error - forecast.prediction
-    of_fit = sample.y - jnp.sum(steady.weights * sample.x) - steady.constant * sample.one
-    weights, constant = _mix(learner, steady)
-    error = y - jnp.sum(weights * x) - constant
+    of_fit = fit.estimate.error(whitened)
+    own = tracking.surveyed(learner.tracking, sample.x, _memory(learner), is_delay_line, has_intercept)
+    ahead, forecast = tracker.forecast(
+        own.tracker, own.standardized(whitened), scales[_TRACKER], scales[_IDLE], learner.count
+    )
+    own, share = dataclasses.replace(own, tracker=ahead), learner.referee.share
+    # A tracker that does not compete must leave no trace, since it depends on the columns' order.
+    idle_error = whitened.y - jnp.where(own.competes, ahead.constant, fit.level) * whitened.one
+    of_tracker = jnp.where(own.competes, idle_error - forecast.prediction, of_fit)
+    standardized = jnp.clip(ratio(error / jnp.sqrt(1 + fit.leverage), fit.noise), -FARTHEST, FARTHEST)
     # The plain errors share one mean, or a constant that follows slow noise would win credit for its weights.
-    gap = jnp.sum((steady.weights - tracking.weights) * (x - learner.mean_input))
+    gap = jnp.sum((fit.estimate.weights - own.estimate.weights) * (sample.x - own.mean))
     return View(
-        x=x,
-        y=y,
-        rounding=rounding,
-        has_input=jnp.any(x != 0),
-        tracker=tracking,
-        forecast=forecast,
+        seen=seen,
         whitened=Errors(
-            tracker=of_tracker,
-            fit=of_fit,
-            mix=learner.referee.mix(of_fit, of_tracker),
-            noise=jnp.min(scales[:_PLAIN]),
+            tracker=of_tracker, fit=of_fit, mix=share * of_fit + (1 - share) * of_tracker, noise=seen.scale
         ),
-        plain=Errors(tracker=error + share * gap, fit=error - (1 - share) * gap, mix=error, noise=scales[_PLAIN]),
+        plain=Errors(tracker=error + share * gap, fit=error - (1 - share) * gap, mix=error, noise=learner.noise),
         idle_error=idle_error,
+        standardized=jnp.where(own.competes, forecast.standardized, standardized),
+        weights_share=jnp.where(
+            own.competes, forecast.weight_variance / forecast.variance, fit.leverage / (1 + fit.leverage)
+        ),
+        tracking=own,
+        forecast=forecast,
     )
 
 
 def learn(
-    learner: Learner, view: View, before: Steady, after: Steady, weight: Array, kept: Array
+    learner: Learner, view: View, before: Report, after: Report, rounding: Array, weight: Array, tracks: bool
 ) -> tuple[Learner, Array]:
-    """The next learner, and whether least squares is to start again. `weight` and `kept` are the tracker's action."""
-    count = jnp.minimum(learner.count + 1, LONG_MEMORY + len(view.x))
+    """The next learner, and whether the regression is to start again. `weight` is that of the agent's action."""
+    sample, kept = view.seen.plain, taper(view.standardized)
+    count = jnp.minimum(learner.count + 1, TUNED.long_memory + len(sample.x))
     errors = jnp.stack([view.idle_error, view.whitened.tracker, view.whitened.fit, view.plain.mix])
-    scales = track_scale(learner.scales, jnp.maximum(jnp.abs(errors), view.rounding))
-    judged, verdict = referee.decide(_judged(learner, view, after, count))
-    tracking = tracker.correct(view.tracker, view.forecast, weight, kept)
-    belief = jnp.maximum(kept, taper(ratio(view.whitened.mix, view.whitened.noise), _OUTLIER))
-    weight_size = tracking.levels.weight_size
-    # The first regressor is left out of the means: nothing could tell whether it was a spike.
-    memory = jnp.clip(count - 1, 1, LONG_MEMORY)
-    return Learner(
-        tracker=tracker.moved_to(tracking, verdict.tracker_copies, judged.trust * after.weights, after.constant),
-        referee=judged,
+    belief = jnp.maximum(kept, taper(ratio(view.whitened.mix, view.whitened.noise), TUNED.wide_cut))
+    surprise = jnp.square(jnp.minimum(jnp.abs(view.standardized), TUNED.wide_cut))
+    new = Learner(
         whitener=whitening.observe(
-            learner.whitener, view.x, view.y, *_mix(learner, before), belief, count > whitening.ORDER
+            learner.whitener, sample, learner.mix(before.lasting), belief, count > TUNED.order, learner.noise
         ),
-        tail=tail_correction.track(
-            learner.tail, view.x, view.plain.mix, scales.rms[_PLAIN], weight_size, after.report.steadiness, memory
-        ),
-        scales=scales,
-        mean_input=running_mean(learner.mean_input, view.x, memory),
+        scales=track_scale(learner.scales, jnp.maximum(jnp.abs(errors), rounding)),
+        referee=_judged(learner, view, after, count),
+        tracking=view.tracking,
+        surprise=running_mean(learner.surprise, surprise, TUNED.surprise_memory),
         count=count,
-    ), verdict.fit_restarts
-
-
-def correction(learner: Learner, steady: Steady) -> Array:
-    """What is added to the starting weights."""
-    return learner.referee.trust * (_mix(learner, steady)[0] + learner.tail.weights)
-
-
-def is_finite(learner: Learner, weights: Array) -> Array:
-    """Whatever is not finite reaches the weights or a scale within a sample."""
-    return jnp.isfinite(jnp.sum(weights) + jnp.sum(learner.scales.rms))
-
-
-def _mix(learner: Learner, steady: Steady) -> tuple[Array, Array]:
-    mix, tracking = learner.referee.mix, learner.tracker
-    return mix(steady.weights, tracking.weights), mix(steady.constant, tracking.constant)
-
-
-def _judged(learner: Learner, view: View, steady: Steady, count: Array) -> Referee:
-    before, is_white = learner.referee, whitening.is_white(learner.whitener)
-    judged = referee.judge(
-        before, view.whitened, view.plain, view.idle_error, steady.report, count - len(view.x), is_white
     )
-    return select(view.has_input & (view.whitened.noise > 0), judged, before)
+    judged, verdict = referee.decide(new.referee)
+    own = dataclasses.replace(
+        view.tracking, tracker=tracker.correct(view.tracking.tracker, view.forecast, weight, kept, tracks)
+    )
+    if tracks:
+        x, size = own.standardized(sample).x, own.tracker.levels.weight_size
+        tail = tail_correction.track(own.tail, x, view.plain.mix, new.noise, size, after.steadiness, _memory(learner))
+        own = dataclasses.replace(own, tail=tail)
+    trusted = dataclasses.replace(after.estimate, weights=judged.trust * after.estimate.weights)
+    # A level that moves can mimic a change of the weights, which the tracker must then be left to find.
+    own = tracking.moved_to(own, verdict.tracker_copies & after.has_fixed_level, trusted)
+    return dataclasses.replace(new, referee=judged, tracking=own), verdict.fit_restarts & tracks
+
+
+def correction(learner: Learner, fit: Report) -> Estimate:
+    """What is added to the starting weights."""
+    own = learner.mix(fit.estimate)
+    own = jax.tree.map(jnp.add, own, learner.tracking.correction)
+    return mixed(learner.referee.trust, own, Estimate(weights=jnp.zeros_like(own.weights), constant=fit.level))
+
+
+def shifted(learner: Learner, dx: Array, dy: Array) -> Learner:
+    """For x and y that come less dx and dy."""
+    dx, dy, whitener = (learner.count > 0) * dx, (learner.count > 0) * dy, learner.whitener
+    whitener = dataclasses.replace(whitener, past_x=whitener.past_x - dx, past_y=whitener.past_y - dy)
+    own = tracking.shifted(learner.tracking, dx, dy)
+    return dataclasses.replace(learner, whitener=whitener, tracking=own)
+
+
+def _memory(learner: Learner) -> Array:
+    """The first regressor is left out of the means: nothing could tell whether it was a spike."""
+    return jnp.clip(learner.count, 1, TUNED.long_memory)
+
+
+def _judged(learner: Learner, view: View, fit: Report, count: Array) -> Referee:
+    before, surplus, is_white = learner.referee, count - len(view.seen.plain.x), whitening.is_white(learner.whitener)
+    judged = referee.weigh_evidence(before, view.whitened, view.idle_error, fit, surplus)
+    judged = referee.weigh_lead(judged, view.whitened, view.plain, fit, surplus, is_white, view.seen.shallowness)
+    judged = select(jnp.any(view.seen.plain.x != 0) & (view.whitened.noise > 0), judged, before)
+    return select(view.tracking.competes, judged, referee.conceded(judged))

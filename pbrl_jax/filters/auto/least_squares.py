@@ -1,6 +1,6 @@
-"""Robust least squares over the whole record, in Potter's square-root form, which holds up in float32.
+"""Weighted least squares with a constant, about running means and in Potter's square-root form.
 
-It makes the most of every sample of a system that stays the same, the first included.
+Both keep float32 accurate where the columns have large means or are nearly equal.
 """
 
 import dataclasses
@@ -8,156 +8,165 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from pbrl_jax.core.branching import select, unless_idle
+from pbrl_jax.core.branching import select
+from pbrl_jax.core.numerics import TINY
 from pbrl_jax.core.records import record
-from pbrl_jax.filters.auto.amplitudes import ratio, root, running_rms
-from pbrl_jax.filters.auto.influence import taper
-from pbrl_jax.filters.auto.sample_weights import Noise, new_noise, weigh
+from pbrl_jax.filters.auto.amplitudes import root, running_rms
+from pbrl_jax.filters.auto.estimate import Estimate
+from pbrl_jax.filters.auto.tuning import TUNED
 
-_FIRST_RIDGE = 1e-4  # times the square of a column's first value: that sample is fitted all but exactly
-_AHEAD = 1.01  # a ridge is raised this much beyond need; unequal ridges would tilt the weights of a narrow-band input
-_RIDGE = 0.007  # times a column's mean square; it tames the directions that the input leaves out
-_NOISE_RIDGE = 0.3  # or this times taps * noise power / output power, as from a prior on the weights
-_MOST_NOISE = 0.01  # a larger share of noise counts as this, since a narrow-band input needs large weights
-_CONSTANT_RIDGE = 1e-3  # a thousandth of a sample
-_CONSTANT_CUT = 2.5  # standard errors at which the constant counts half
-_FARTHEST_REACH = 1e5  # one sample shrinks the root by no more, which float32 can just resolve
-
-
-@record
-class Regression:
-    """y and a column of ones, each regressed on x. The constant follows from what is left of the two."""
-
-    root: Array  # S, where S S' is the covariance of units * weights, over the noise's power
-    of_y: Array
-    of_one: Array
-    constant: Array
-    constant_information: Array
+FARTHEST_REACH = 1e5  # one equation shrinks the root by no more, which float32 can just resolve
 
 
 @record
 class Columns:
-    units: Array  # the size of each one's first value that is not zero
-    sizes: Array  # root mean squares
+    units: Array  # each one's spread when it first varied; zero while it is constant
+    spreads: Array  # standard deviations
     ridges: Array  # the root of the ridge that each has been given, in the units of x
-    output: Array  # the root mean square of y, less outliers and the constant
+    output: Array  # the standard deviation of y, less outliers
     count: Array
 
 
 @record
 class Fit:
-    regression: Regression
+    root: Array  # S, where S S' is the covariance of units * weights, over the noise's power
+    weights: Array
+    mean_x: Array
+    mean_y: Array
+    mass: Array  # the weight of all the samples behind the means
+    age: Array  # the same behind the weights, which may forget less than the means
+    tilt: Array  # the covariance of the weights, times mean_x
     columns: Columns
-    noise: Noise
+    anchor: Array  # the weights toward which the ridge pulls
+    least_ridge: Array  # times a column's variance
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(weights=self.weights, constant=self.mean_y - jnp.sum(self.weights * self.mean_x))
+
+    @property
+    def constant_columns(self) -> Array:
+        return (self.columns.units == 0) & (self.mean_x != 0)
 
 
 @record
-class _Row:
-    """One equation as the regression sees it."""
+class Row:
+    """A regressor as the fit sees it. Variances are over the noise's power."""
 
-    spread: Array  # S' x / units
-    error: Array
-    error_of_one: Array
+    centre: Array
+    centred: Array
+    columns: Columns  # with this row counted
+    reach: Array  # below 1 where the row had to be shortened
+    spread: Array  # reach S' centred / units
+    turned: Array  # S spread
+    weight_variance: Array  # the weights' part of the prediction's
+    level_variance: Array  # the means' part
+    is_new: Array  # some column varies for the first time
 
+    @property
+    def leverage(self) -> Array:
+        return self.weight_variance + self.level_variance
 
-def new_fit(weights: Array) -> Fit:
-    zero, zeros = jnp.zeros(()), jnp.zeros_like(weights)
-    regression = Regression(
-        root=jnp.eye(len(weights), dtype=weights.dtype) / _FIRST_RIDGE**0.5,
-        of_y=weights,
-        of_one=zeros,
-        constant=zero,
-        constant_information=zero + _CONSTANT_RIDGE,
-    )
-    columns = Columns(units=zeros, sizes=zeros, ridges=zeros, output=zero, count=zero)
-    return Fit(regression=regression, columns=columns, noise=new_noise())
-
-
-def solution(fit: Fit) -> tuple[Array, Array]:
-    """The weights and the constant. A constant that may be chance is left out, as it would take from the weights."""
-    regression = fit.regression
-    significance = ratio(regression.constant * jnp.sqrt(regression.constant_information), fit.noise.usual)
-    constant = jnp.where(fit.noise.usual > 0, regression.constant * (1 - taper(significance, _CONSTANT_CUT)), 0)
-    return regression.of_y - constant * regression.of_one, constant
+    @property
+    def direction(self) -> Array:
+        """In which the weights move."""
+        return self.reach * in_units(self.turned, self.columns.units)
 
 
-def update(fit: Fit, x: Array, y: Array, rounding: Array, belief: Array, is_active: Array) -> Fit:
-    """Take in a sample if `is_active`, with at most the weight `belief`. No error counts as less than `rounding`."""
-    x, y = jnp.where(is_active, x, 0), jnp.where(is_active, y, 0)
-    regression, columns = fit.regression, _with_input(fit.columns, x)
-    row = _row(regression, columns.units, x, y, one=1)
-    leverage = jnp.sum(jnp.square(row.spread)) + jnp.square(row.error_of_one) / regression.constant_information
-    error_size = jnp.maximum(jnp.abs(row.error - regression.constant * row.error_of_one), rounding)
-    noise, weighing = weigh(fit.noise, error_size, leverage, belief)
-    output = running_rms(columns.output, root(weighing.gate) * (y - solution(fit)[1]), 1 / columns.count)
+def new_fit(weights: Array, spreads: Array) -> Fit:
+    """`spreads` are zero where nothing is known of the columns."""
+    zero, zeros, count = jnp.zeros(()), jnp.zeros_like(weights), TUNED.wait * jnp.any(spreads > 0)
+    ridge = TUNED.ridge**0.5
     return Fit(
-        regression=_absorb(regression, row, is_active * weighing.weight, columns.units),
-        columns=select(is_active, dataclasses.replace(columns, output=output), fit.columns),
-        noise=select(is_active, noise, fit.noise),
+        root=jnp.eye(len(weights), dtype=weights.dtype) / ridge,
+        weights=weights,
+        mean_x=zeros,
+        mean_y=zero,
+        mass=zero,
+        age=zero,
+        tilt=zeros,
+        columns=Columns(units=spreads, spreads=spreads, ridges=ridge * spreads, output=zero, count=zero + count),
+        anchor=weights,
+        least_ridge=zero + TUNED.ridge,
     )
 
 
-def maintain(fit: Fit, is_active: Array, restart: Array, weights: Array) -> Fit:
-    """The rare work: add ridge to the column that lacks it most, and start again from `weights` if `restart`."""
-    fit = unless_idle(is_active & (jnp.max(_shortfall(fit)) > 1), lambda fit: _with_ridge(fit, is_active), fit)
-    return unless_idle(restart, lambda fit: select(restart, new_fit(weights), fit), fit)
-
-
-def _with_input(columns: Columns, x: Array) -> Columns:
-    is_new, count = columns.units == 0, columns.count + 1
-    return Columns(
-        units=jnp.where(is_new, jnp.abs(x), columns.units),
-        sizes=running_rms(columns.sizes, x, 1 / count),
-        ridges=jnp.where(is_new, _FIRST_RIDGE**0.5 * jnp.abs(x), columns.ridges),
-        output=columns.output,
-        count=count,
-    )
-
-
-def _in_units(vector: Array, units: Array) -> Array:
-    return jnp.where(units > 0, vector / jnp.where(units > 0, units, 1), 0)
-
-
-def _row(regression: Regression, units: Array, x: Array, y: Array | float, one: float) -> _Row:
-    spread = _in_units(x, units) @ regression.root
-    reach = _FARTHEST_REACH / jnp.maximum(jnp.max(jnp.abs(spread)), _FARTHEST_REACH)
-    return _Row(
+def look(fit: Fit, x: Array) -> Row:
+    centre, old = jnp.where(fit.mass > 0, fit.mean_x, x), fit.columns
+    centred, count = x - centre, old.count + 1
+    is_new, spreads = (old.units == 0) & (centred != 0), running_rms(old.spreads, centred, 1 / count)
+    units, ridges = select(is_new, (spreads, TUNED.ridge**0.5 * spreads), (old.units, old.ridges))
+    spread = in_units(centred, units) @ fit.root
+    reach = FARTHEST_REACH / jnp.maximum(jnp.max(jnp.abs(spread)), FARTHEST_REACH)
+    return Row(
+        centre=centre,
+        centred=centred,
+        columns=Columns(units=units, spreads=spreads, ridges=ridges, output=old.output, count=count),
+        reach=reach,
         spread=reach * spread,
-        error=reach * (y - jnp.sum(regression.of_y * x)),
-        error_of_one=reach * (one - jnp.sum(regression.of_one * x)),
+        turned=fit.root @ (reach * spread),
+        weight_variance=jnp.sum(jnp.square(reach * spread)),
+        level_variance=1 / jnp.maximum(fit.mass, FARTHEST_REACH**-2),
+        is_new=jnp.any(is_new) | (fit.mass == 0),
     )
 
 
-def _absorb(regression: Regression, row: _Row, weight: Array, units: Array) -> Regression:
-    inflation = 1 + weight * jnp.sum(jnp.square(row.spread))
-    direction, share = regression.root @ row.spread, weight / inflation
-    gain = _in_units(share * direction, units)
-    information = regression.constant_information + share * jnp.square(row.error_of_one)
-    left = row.error - regression.constant * row.error_of_one
-    return Regression(
-        root=regression.root - (weight / (inflation + jnp.sqrt(inflation)) * direction)[:, None] * row.spread,
-        of_y=regression.of_y + gain * row.error,
-        of_one=regression.of_one + gain * row.error_of_one,
-        constant=regression.constant + share * row.error_of_one / information * left,
-        constant_information=information,
+def absorb(fit: Fit, row: Row, y: Array, weight: Array, gate: Array) -> Fit:
+    """Take in a sample with this `weight`, by Welford's update. It is no outlier as far as `gate` is 1."""
+    is_first, columns = fit.mass == 0, row.columns
+    share = weight / jnp.maximum(fit.mass + weight, TINY)
+    error, mean_x = y - fit.mean_y - jnp.sum(fit.weights * row.centred), row.centre + share * row.centred
+    root_, gain = narrowed(fit.root, row.spread, row.turned, share * fit.mass, columns.units)
+    # A column enters with the covariance that its ridge gives.
+    enters = is_first | (columns.units != fit.columns.units)
+    tilt = jnp.where(enters, in_units(in_units(row.centre, columns.ridges), columns.ridges), fit.tilt)
+    tilt += gain * (row.level_variance / row.reach - row.reach * jnp.sum(row.centred * tilt))
+    output = running_rms(columns.output, ~is_first * root(gate) * (y - fit.mean_y), 1 / columns.count)
+    new = (mean_x, tilt, dataclasses.replace(columns, output=output))
+    mean_x, tilt, columns = select(weight > 0, new, (fit.mean_x, fit.tilt, fit.columns))
+    return dataclasses.replace(
+        fit,
+        root=root_,
+        weights=fit.weights + gain * (row.reach * error),
+        mean_x=mean_x,
+        # The level follows the mean of x as that was rounded.
+        mean_y=fit.mean_y + share * error + (weight > 0) * jnp.sum(fit.weights * (mean_x - row.centre)),
+        mass=fit.mass + weight,
+        age=fit.age + weight,
+        tilt=tilt,
+        columns=columns,
     )
 
 
-def _wanted_ridges(fit: Fit) -> Array:
-    noise_share = jnp.minimum(jnp.square(ratio(fit.noise.usual, fit.columns.output)), _MOST_NOISE)
-    return jnp.sqrt(jnp.maximum(_RIDGE, _NOISE_RIDGE * len(fit.columns.sizes) * noise_share)) * fit.columns.sizes
+def discounted(fit: Fit, factor: Array, level_factor: Array, estimate: Estimate) -> Fit:
+    """The fit with this estimate, and with so many times less information on the weights and on the means."""
+    columns, growth = fit.columns, jnp.sqrt(factor)
+    return with_fresh_tilt(
+        dataclasses.replace(
+            fit,
+            root=fit.root * jnp.where(columns.units > 0, growth, 1)[:, None],
+            weights=estimate.weights,
+            mean_y=estimate.constant + jnp.sum(estimate.weights * fit.mean_x),
+            mass=fit.mass / level_factor,
+            age=fit.age / factor,
+            columns=dataclasses.replace(columns, ridges=columns.ridges / growth, count=columns.count / factor),
+            anchor=estimate.weights,
+        )
+    )
 
 
-def _shortfall(fit: Fit) -> Array:
-    return ratio(_wanted_ridges(fit), fit.columns.ridges)
+def with_fresh_tilt(fit: Fit) -> Fit:
+    """The recursion for `tilt` is cheap, but its rounding errors grow when the fit forgets."""
+    units = fit.columns.units
+    return dataclasses.replace(fit, tilt=in_units(fit.root @ (in_units(fit.mean_x, units) @ fit.root), units))
 
 
-def _with_ridge(fit: Fit, is_active: Array) -> Fit:
-    """More ridge is one more equation: this column's weight is zero."""
-    shortfall, columns = _shortfall(fit), fit.columns
-    chosen = (jnp.arange(len(shortfall)) == jnp.argmax(shortfall)) & (shortfall > 1) & is_active
-    ridges = jnp.where(chosen, _AHEAD * _wanted_ridges(fit), columns.ridges)
-    x = jnp.where(chosen, ridges * root(jnp.maximum(1 - jnp.square(ratio(columns.ridges, ridges)), 0)), 0)
-    row = _row(fit.regression, columns.units, x, y=0, one=0)
-    regression = _absorb(fit.regression, row, jnp.ones((), x.dtype), columns.units)
-    return Fit(regression=regression, columns=dataclasses.replace(columns, ridges=ridges), noise=fit.noise)
+def narrowed(root_: Array, spread: Array, turned: Array, weight: Array, units: Array) -> tuple[Array, Array]:
+    """The root after one more equation, and the weights' gain for each unit of its error."""
+    inflation = 1 + weight * jnp.sum(jnp.square(spread))
+    root_ -= (weight / (inflation + jnp.sqrt(inflation)) * turned)[:, None] * spread
+    return root_, in_units(weight / inflation * turned, units)
+
+
+def in_units(vector: Array, units: Array) -> Array:
+    return jnp.where(units > 0, vector / jnp.where(units > 0, units, 1), 0)

@@ -3,22 +3,16 @@
 Each choice rests on a running log-likelihood ratio of errors that were made before the sample was learned.
 """
 
+import dataclasses
+
 import jax.numpy as jnp
 from jax import Array
 
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.auto.amplitudes import ratio, running_mean
-from pbrl_jax.filters.auto.steady import Report
-
-DECIDED = 30.0  # a log-likelihood ratio that leaves no doubt, and is undone within some dozens of samples
-_DOUBT = 4.0  # within this much, the choices are mixed
-_MOST_EVIDENCE = 300.0  # outlasts a burst of double talk
-_TAIL_DEGREES = 4  # of the Student likelihood
-_MOST_EXCUSED = 2.0  # leverage
-_OUTLIER_TOLL = 0.05  # for each sample: under white outliers the tracker's agent is more efficient than least squares
-_PLAIN_MEMORY, _PLAIN_LIMIT = 200, 3.0  # of the comparison of the plain errors, in samples and in log power
-_PLAIN_MARGIN, _PLAIN_WEIGHT = 0.05, 10.0  # whitening can hide an error, so a clear plain lead overrules it
-_PLAIN_DEFEAT = -0.3  # a plain error of a third more power shows that the least-squares fit is out of date
+from pbrl_jax.filters.auto.influence import student_cost
+from pbrl_jax.filters.auto.regression import Report
+from pbrl_jax.filters.auto.tuning import TUNED
 
 
 @record
@@ -30,19 +24,16 @@ class Referee:
     @property
     def share(self) -> Array:
         """Of least squares in the mix."""
-        return jnp.clip(0.5 + self.lead / (2 * _DOUBT), 0, 1)
+        return jnp.clip(0.5 + self.lead / (2 * TUNED.doubt), 0, 1)
 
     @property
     def is_fit_losing(self) -> Array:
-        return self.lead < -2 / 3 * DECIDED
+        return self.lead < -2 / 3 * TUNED.decided
 
     @property
     def trust(self) -> Array:
         """In the mix. It falls to zero on an unrelated input, which then adds nothing."""
-        return jnp.clip(self.evidence / _DOUBT, 0, 1)
-
-    def mix(self, of_fit: Array, of_tracker: Array) -> Array:
-        return self.share * of_fit + (1 - self.share) * of_tracker
+        return jnp.clip(self.evidence / TUNED.doubt, 0, 1)
 
 
 @record
@@ -63,38 +54,44 @@ def new_referee(has_fit: bool, has_start: Array) -> Referee:
     """Least squares is believed until it fails, unless there are starting weights to believe."""
     zero = jnp.zeros(())
     return Referee(
-        lead=zero + (2 * _DOUBT if has_fit else -DECIDED),
-        evidence=jnp.where(has_start, zero, _DOUBT),
+        lead=zero + (2 * TUNED.doubt if has_fit else -TUNED.decided),
+        evidence=jnp.where(has_start, zero, TUNED.doubt),
         plain_lead=zero,
     )
 
 
-def judge(
-    referee: Referee, whitened: Errors, plain: Errors, idle_error: Array, fit: Report, surplus: Array, is_white: Array
-) -> Referee:
+def weigh_evidence(referee: Referee, whitened: Errors, idle_error: Array, fit: Report, surplus: Array) -> Referee:
     """`idle_error` is the whitened error of the starting weights, and `surplus` the samples beyond the taps."""
-    noise = jnp.where(fit.noise > 0, jnp.minimum(whitened.noise, fit.noise), whitened.noise)
+    noise = _noise(whitened, fit)
+    evidence = referee.evidence + student_cost(idle_error, noise) - student_cost(whitened.mix, noise)
+    return dataclasses.replace(referee, evidence=jnp.clip(evidence, _floor(surplus) + TUNED.doubt, TUNED.most_evidence))
+
+
+def weigh_lead(
+    referee: Referee, whitened: Errors, plain: Errors, fit: Report, surplus: Array, is_white: Array, shallowness: Array
+) -> Referee:
+    noise = _noise(whitened, fit)
     # An error that least squares expected says little of its weights. Whitening makes it loom larger.
     expected = fit.leverage * jnp.maximum(jnp.square(ratio(fit.usual_noise, noise)), 1)
-    excused = whitened.fit / jnp.sqrt(1 + fit.steadiness * jnp.minimum(expected, _MOST_EXCUSED))
+    excused = whitened.fit / jnp.sqrt(1 + fit.steadiness * jnp.minimum(expected, TUNED.most_excused))
     plain_lead = _plain_lead(referee.plain_lead, plain, fit)
-    bias = _PLAIN_WEIGHT * jnp.maximum(plain_lead - _PLAIN_MARGIN, 0) - _OUTLIER_TOLL * is_white * (1 - fit.steadiness)
-    lead = referee.lead + _cost(whitened.tracker, noise) - _cost(excused, noise) + bias
-    evidence = referee.evidence + _cost(idle_error, noise) - _cost(whitened.mix, noise)
-    # Errors made before there were enough samples for the taps leave no debt.
-    floor = -jnp.clip(surplus, _DOUBT, DECIDED)
-    return Referee(
-        lead=jnp.clip(lead, floor, DECIDED),
-        evidence=jnp.clip(evidence, floor + _DOUBT, _MOST_EVIDENCE),
-        plain_lead=plain_lead,
+    bias = TUNED.plain_weight * jnp.maximum(plain_lead - TUNED.plain_margin, 0) - TUNED.outlier_toll * is_white * (
+        1 - fit.steadiness
     )
+    lead = referee.lead + shallowness * (student_cost(whitened.tracker, noise) - student_cost(excused, noise)) + bias
+    return dataclasses.replace(referee, lead=jnp.clip(lead, _floor(surplus), TUNED.decided), plain_lead=plain_lead)
+
+
+def conceded(referee: Referee) -> Referee:
+    """The tracker has no share."""
+    return dataclasses.replace(referee, lead=jnp.full_like(referee.lead, 2 * TUNED.doubt), plain_lead=0 * referee.lead)
 
 
 def decide(referee: Referee) -> tuple[Referee, Verdict]:
     """Whether a clear loser takes the winner's weights."""
-    copies = referee.lead >= DECIDED
-    restarts = (referee.lead <= -DECIDED) & (referee.plain_lead < _PLAIN_DEFEAT)
-    lead, plain_lead = jnp.where(copies, DECIDED / 2, referee.lead), jnp.where(restarts, 0, referee.plain_lead)
+    copies = referee.lead >= TUNED.decided
+    restarts = (referee.lead <= -TUNED.decided) & (referee.plain_lead < TUNED.plain_defeat)
+    lead, plain_lead = jnp.where(copies, TUNED.decided / 2, referee.lead), jnp.where(restarts, 0, referee.plain_lead)
     verdict = Verdict(tracker_copies=copies, fit_restarts=restarts)
     return Referee(lead=lead, evidence=referee.evidence, plain_lead=plain_lead), verdict
 
@@ -104,9 +101,16 @@ def _plain_lead(lead: Array, plain: Errors, fit: Report) -> Array:
     noise = jnp.maximum(plain.noise, fit.usual_noise)
     tracker, steady = (jnp.log1p(jnp.square(ratio(error, noise))) for error in (plain.tracker, plain.fit))
     return running_mean(
-        lead, jnp.clip(tracker - steady, -_PLAIN_LIMIT, _PLAIN_LIMIT), _PLAIN_MEMORY * (1 + fit.leverage)
+        lead,
+        jnp.clip(tracker - steady, -TUNED.largest_term, TUNED.largest_term),
+        TUNED.plain_memory * (1 + fit.leverage),
     )
 
 
-def _cost(error: Array, noise: Array) -> Array:
-    return (_TAIL_DEGREES + 1) / 2 * jnp.log1p(jnp.square(ratio(error, noise)) / _TAIL_DEGREES)
+def _noise(whitened: Errors, fit: Report) -> Array:
+    return jnp.where(fit.noise > 0, jnp.minimum(whitened.noise, fit.noise), whitened.noise)
+
+
+def _floor(surplus: Array) -> Array:
+    """Errors made before there were enough samples for the taps leave no debt."""
+    return -jnp.clip(surplus, TUNED.doubt, TUNED.decided)

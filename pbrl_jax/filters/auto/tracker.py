@@ -14,31 +14,10 @@ from pbrl_jax.core.cosine import from_cosines, to_cosines
 from pbrl_jax.core.numerics import TINY
 from pbrl_jax.core.records import record
 from pbrl_jax.filters.auto import change_detection
-from pbrl_jax.filters.auto.amplitudes import (
-    LONG_MEMORY,
-    PAUSE,
-    SHORT_MEMORY,
-    hypot,
-    norm,
-    ratio,
-    reciprocal,
-    root,
-    running_mean,
-    running_rms,
-)
+from pbrl_jax.filters.auto.amplitudes import hypot, norm, ratio, reciprocal, root, running_rms
+from pbrl_jax.filters.auto.estimate import Sample
 from pbrl_jax.filters.auto.influence import FARTHEST
-from pbrl_jax.filters.auto.whitening import Sample
-
-_WAIT = 4  # samples before the median of y can be believed
-_PRIOR = 6**0.5  # times the size of weights that would explain all of y; wide, so that a delayed response fits
-_CONSTANT_PRIOR = 0.1**0.5  # times the size of y; narrow, since most signals have no offset
-_CONSTANT_MEMORY = 300  # samples; a stale constant would pass for colour, and whitening would then hide it
-_CAUTION = 0.72  # the share of a sample's information that is counted; all of it would leave no room for a wrong scale
-_MOST_EXCESS = 2.0  # the most by which a covariance that predicts too much error shrinks faster
-_JUMP_SAMPLES = 6  # over which the covariance grows to explain a jump
-_LARGEST_JUMP = 5.0  # times the power of y; a system that changes its sign gives 4
-_ALARM_MEMORY = 64  # samples in which the usual levels give way to a quiet input that drives the error
-_SURPRISE_MEMORY, _LARGEST_SURPRISE = 4, 5.0
+from pbrl_jax.filters.auto.tuning import TUNED
 
 
 @record
@@ -56,11 +35,12 @@ class Levels:
     @property
     def floored_input(self) -> Array:
         """`recent_input`, safe to divide by in a pause."""
-        return jnp.maximum(self.recent_input, PAUSE * self.usual_input)
+        return jnp.maximum(self.recent_input, TUNED.pause**0.5 * self.usual_input)
 
 
 @record
 class Tracker:
+    is_delay_line: Array  # if not, the basis is that of the columns themselves
     weights: Array
     mean: Array  # the weights in the cosine basis
     shares: Array  # each cosine's variance, over the prior's
@@ -69,7 +49,6 @@ class Tracker:
     constant_precision: Array  # the root of the information on the constant
     levels: Levels
     predicted: Array  # the recent size of the error that the covariance explains
-    surprise: Array  # the mean square of the last few standardized errors
     jumps: change_detection.JumpTest
     drift: change_detection.DriftTest
 
@@ -102,6 +81,7 @@ def new_tracker(taps: int) -> Tracker:
     zero, weights = jnp.zeros(()), jnp.zeros(taps)
     size = len(to_cosines(weights))
     return Tracker(
+        is_delay_line=jnp.ones((), bool),
         weights=weights,
         mean=jnp.zeros(size),
         shares=jnp.ones(size),
@@ -110,7 +90,6 @@ def new_tracker(taps: int) -> Tracker:
         constant_precision=zero,
         levels=Levels(count=zero, recent_input=zero, usual_input=zero, usual_output=zero),
         predicted=zero,
-        surprise=zero + 1,
         jumps=change_detection.new_jump_test(size),
         drift=change_detection.new_drift_test(size),
     )
@@ -119,10 +98,10 @@ def new_tracker(taps: int) -> Tracker:
 def forecast(tracker: Tracker, sample: Sample, noise: Array, output: Array, seen: Array) -> tuple[Tracker, Forecast]:
     """Follow the levels, then predict. `noise` and `output`: the scales of the error and of y after `seen` samples."""
     tracker = _with_prior(tracker, _levels(tracker, norm(sample.x), output))
-    z = to_cosines(sample.x)
+    z = _to_basis(tracker, sample.x)
     prediction = jnp.sum(tracker.mean * z)
     reach = ratio(z * tracker.prior, noise)
-    prior = (seen >= _WAIT) * _CONSTANT_PRIOR * hypot(output, tracker.constant)
+    prior = (seen >= TUNED.wait) * TUNED.constant_prior**0.5 * hypot(output, tracker.constant)
     constant_reach = ratio(prior / hypot(jnp.ones_like(prior), prior * tracker.constant_precision), noise)
     weight_variance = jnp.sum(tracker.shares * jnp.square(reach))
     return tracker, Forecast(
@@ -139,12 +118,12 @@ def forecast(tracker: Tracker, sample: Sample, noise: Array, output: Array, seen
     )
 
 
-def correct(tracker: Tracker, seen: Forecast, weight: Array, taper: Array) -> Tracker:
+def correct(tracker: Tracker, seen: Forecast, weight: Array, taper: Array, tracks: bool) -> Tracker:
     """Step by the chosen action's `weight`, then widen the covariance as far as the system seems to have changed."""
     # No step goes past the point where the sample is fitted exactly.
     information = taper * weight / jnp.maximum(seen.variance, weight * seen.own_variance)
     step, gain = information * seen.error, tracker.shares * seen.reach
-    predicted = running_rms(tracker.predicted, root(seen.weight_variance) * seen.noise, 1 / SHORT_MEMORY)
+    predicted = running_rms(tracker.predicted, root(seen.weight_variance) * seen.noise, 1 / TUNED.short_memory)
     predicted_power = jnp.square(ratio(predicted, seen.noise))
 
     unit_z = ratio(seen.z, tracker.levels.floored_input)
@@ -156,21 +135,20 @@ def correct(tracker: Tracker, seen: Forecast, weight: Array, taper: Array) -> Tr
     growth = _jump_growth(tracker, seen, predicted_power) + change_detection.drift_rate(drift) * predicted_power
     # A diagonal that predicts more error than there is would hold the step at its largest for too long.
     learned = jnp.minimum(
-        _CAUTION * information * jnp.square(gain) * jnp.clip(predicted_power, 1, _MOST_EXCESS), tracker.shares / 2
+        TUNED.caution * information * jnp.square(gain) * jnp.clip(predicted_power, 1, TUNED.most_excess),
+        tracker.shares / 2,
     )
-    widened = growth * jnp.square(ratio(seen.noise, tracker.prior * tracker.levels.floored_input))
+    widened = tracks * growth * jnp.square(ratio(seen.noise, tracker.prior * tracker.levels.floored_input))
     precision = (seen.constant_reach > 0) * root(taper / (1 + seen.weight_variance)) * seen.one * reciprocal(seen.noise)
-    surprise = jnp.square(jnp.minimum(jnp.abs(seen.standardized), _LARGEST_SURPRISE))
     mean = tracker.mean + step * gain * tracker.prior
     return dataclasses.replace(
         tracker,
-        weights=from_cosines(mean, len(tracker.weights)),
+        weights=_from_basis(tracker, mean),
         mean=mean,
         shares=jnp.clip(tracker.shares - learned + widened, TINY, 1),
         constant=tracker.constant + step * seen.constant_reach * seen.one * seen.constant_reach * seen.noise,
-        constant_precision=hypot(tracker.constant_precision * (1 - 1 / _CONSTANT_MEMORY) ** 0.5, precision),
+        constant_precision=hypot(tracker.constant_precision * (1 - 1 / TUNED.constant_memory) ** 0.5, precision),
         predicted=predicted,
-        surprise=running_mean(tracker.surprise, surprise, _SURPRISE_MEMORY),
         jumps=jumps,
         drift=drift,
     )
@@ -178,20 +156,38 @@ def correct(tracker: Tracker, seen: Forecast, weight: Array, taper: Array) -> Tr
 
 def moved_to(tracker: Tracker, moves: Array, weights: Array, constant: Array) -> Tracker:
     """If it `moves`, the tracker with this estimate in place of its own."""
-    mean = unless_idle(moves, lambda mean: jnp.where(moves, to_cosines(weights), mean), tracker.mean)
+    mean = unless_idle(moves, lambda mean: jnp.where(moves, _to_basis(tracker, weights), mean), tracker.mean)
     weights, constant = select(moves, (weights, constant), (tracker.weights, tracker.constant))
     return dataclasses.replace(tracker, weights=weights, mean=mean, constant=constant)
+
+
+def rescaled(tracker: Tracker, factors: Array) -> Tracker:
+    """For columns that are divided by these. A delay line's are all 1."""
+    padded = jnp.pad(factors, (0, len(tracker.mean) - len(factors)), constant_values=1)
+    return dataclasses.replace(tracker, weights=factors * tracker.weights, mean=padded * tracker.mean)
+
+
+def _to_basis(tracker: Tracker, vector: Array) -> Array:
+    is_line, padded = tracker.is_delay_line, jnp.pad(vector, (0, len(tracker.mean) - len(vector)))
+    return unless_idle(is_line, lambda padded: jnp.where(is_line, to_cosines(vector), padded), padded)
+
+
+def _from_basis(tracker: Tracker, mean: Array) -> Array:
+    is_line, taps = tracker.is_delay_line, len(tracker.weights)
+    return unless_idle(is_line, lambda same: jnp.where(is_line, from_cosines(mean, taps), same), mean[:taps])
 
 
 def _levels(tracker: Tracker, size: Array, output: Array) -> Levels:
     """The usual levels stand still in a pause, unless an alarm shows that the quiet input is what drives the error."""
     levels = tracker.levels
-    count = jnp.minimum(levels.count + ((levels.count > 0) | (size > 0)), LONG_MEMORY)
-    recent = running_rms(levels.recent_input, size, 1 / jnp.clip(count, 1, SHORT_MEMORY))
-    activity = jnp.square(jnp.minimum(ratio(recent, PAUSE * levels.usual_input), 1))
-    is_driven = (change_detection.jump_share(tracker.jumps) > 0) & (activity < PAUSE**2)
+    count = jnp.minimum(levels.count + ((levels.count > 0) | (size > 0)), TUNED.long_memory)
+    recent = running_rms(levels.recent_input, size, 1 / jnp.clip(count, 1, TUNED.short_memory))
+    activity = jnp.square(jnp.minimum(ratio(recent, TUNED.pause**0.5 * levels.usual_input), 1))
+    is_driven = (change_detection.jump_share(tracker.jumps) > 0) & (activity < TUNED.pause)
     rate = jnp.where(
-        count <= _WAIT, 1, jnp.where(is_driven, 1 / _ALARM_MEMORY, activity / jnp.maximum(count - _WAIT, 1))
+        count <= TUNED.wait,
+        1,
+        jnp.where(is_driven, 1 / TUNED.test_memory, activity / jnp.maximum(count - TUNED.wait, 1)),
     )
     return Levels(
         count=count,
@@ -204,7 +200,7 @@ def _levels(tracker: Tracker, size: Array, output: Array) -> Levels:
 def _with_prior(tracker: Tracker, levels: Levels) -> Tracker:
     """A new prior, under which the data so far give the same information as before."""
     size = jnp.maximum(levels.weight_size, norm(tracker.mean) / len(tracker.weights) ** 0.5)
-    prior = jnp.where(levels.count > _WAIT, _PRIOR * size, 0)
+    prior = jnp.where(levels.count > TUNED.wait, TUNED.prior**0.5 * size, 0)
     change = jnp.square(ratio(prior, tracker.prior))
     divisor = tracker.shares + (1 - tracker.shares) * change
     # What was learned under too wide a prior is mostly noise, and shrinks with it.
@@ -216,5 +212,5 @@ def _with_prior(tracker: Tracker, levels: Levels) -> Tracker:
 
 
 def _jump_growth(tracker: Tracker, seen: Forecast, predicted_power: Array) -> Array:
-    largest = jnp.minimum(1, _LARGEST_JUMP * jnp.square(ratio(seen.output, seen.noise)))
-    return jnp.maximum(change_detection.jump_share(tracker.jumps) * largest - predicted_power, 0) / _JUMP_SAMPLES
+    largest = jnp.minimum(1, TUNED.largest_jump * jnp.square(ratio(seen.output, seen.noise)))
+    return jnp.maximum(change_detection.jump_share(tracker.jumps) * largest - predicted_power, 0) / TUNED.jump_samples
