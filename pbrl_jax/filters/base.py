@@ -228,6 +228,12 @@ def _check_state(name: str, state: object, taps: int) -> None:
 
 
 def _one_for_each_tap(value: ArrayLike, name: str, state: FilterState) -> Array:
+    # A stream's state has weights too, but its intercept and its origin would be lost in silence.
+    if hasattr(state, "filter_state") and hasattr(state, "delay_line"):
+        raise InputError(
+            "This is a stream's state, and predict and with_weights take the filter's own. To predict, call "
+            "pj.run(..., state=state, adapt=False). To set the weights, start a stream with pj.run(..., weights=w)."
+        )
     array = _like_weights(value, name, state.weights.dtype)
     if array.shape != state.weights.shape:
         raise InputError(f"{name} has shape {array.shape}. Give one number for each tap: {state.weights.shape}.")

@@ -122,3 +122,10 @@ def test_an_agent_on_its_own_defaults_does_not_pass_for_the_tuned_method(tmp_pat
     pj.save_state(tmp_path / "state.npz", pj.run(f, XS, XS @ TRUE).state)
     loaded = pj.load_state(tmp_path / "state.npz").method
     assert loaded == f and name_of(loaded) == "ProximalAgent"
+
+
+@pytest.mark.parametrize("call", ["predict", "with_weights"])
+def test_a_streams_state_is_refused_since_its_intercept_would_be_lost(call):
+    state = pj.run("rls", XS, XS @ TRUE + 5, intercept=True).state
+    with pytest.raises(pj.InputError, match="adapt=False"):
+        getattr(state.method, call)(state, OTHER)
