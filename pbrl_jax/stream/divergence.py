@@ -10,16 +10,19 @@ from pbrl_jax.filters.base import Filter
 from pbrl_jax.filters.registry import name_of
 
 _RUNAWAY = 1e6
+_FIRST_GUESSES = 4  # a sound fit to fewer samples can be far off, where a column begins with tiny values
 _MOST_COPIED = 2**22  # numbers of the regressors, which are only a view
 
 
-def runaway(prediction: np.ndarray, peaks: np.ndarray, regressors: np.ndarray) -> np.ndarray:
+def runaway(prediction: np.ndarray, peaks: np.ndarray, regressors: np.ndarray, samples_before: int) -> np.ndarray:
     """Where a prediction is not finite, or dwarfs both every y so far (`peaks`) and its own regressor.
 
     The second test spares a sound filter that meets an outlier in x, or whose y is still silent.
     """
     sizes = np.abs(prediction) / _RUNAWAY
     suspect = sizes > peaks
+    if samples_before < _FIRST_GUESSES:
+        suspect[..., : _FIRST_GUESSES - samples_before] = False
     if suspect.any():
         places = np.argwhere(suspect)
         for some in np.array_split(places, 1 + len(places) * math.prod(regressors.shape[-2:]) // _MOST_COPIED):

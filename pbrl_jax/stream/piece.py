@@ -39,7 +39,7 @@ def _filtered(state: StreamState, piece: Piece) -> tuple[StreamState, PieceOutpu
     y = saturated("y", piece.y, state.dtype)
     filter_state, means, outputs = call_engine(state, piece, y)
     peaks = np.maximum(np.maximum.accumulate(np.abs(y), axis=-1), state.peak[..., None])
-    diverged = runaway(outputs.prediction, peaks, piece.regressors)
+    diverged = runaway(outputs.prediction, peaks, piece.regressors, state.samples)
     diverged[..., -1] |= ~np.isfinite(np.asarray(filter_state.weights)).all(axis=-1)
     if diverged.any():
         raise divergence_error(state.method, diverged, state.samples)

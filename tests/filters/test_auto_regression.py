@@ -130,3 +130,11 @@ def test_it_keeps_up_with_rls_on_random_problems():
     problems = [draw(seed, weights=3 + seed % 2) for seed in range(12)]
     misses = [f"{behind:.1f} dB on {each}" for each in problems if not (behind := behind_db(each)) <= MARGIN_DB]
     assert len(misses) <= 1, misses
+
+
+def test_a_column_that_begins_with_a_tiny_value_is_not_taken_for_divergence():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(300, 4))
+    x[0, 2] = 1e-10
+    run = pj.run("pbrl-auto", x, x.sum(axis=1) + 0.01 * rng.normal(size=300))
+    np.testing.assert_allclose(run.weights, 1, atol=0.01)
