@@ -45,7 +45,7 @@ def follow(old: HiddenConstant, fit: Fit, noise: Array) -> HiddenConstant:
         fit.estimate.constant - old.mean,
     )
     # A system that moves gives the fit a constant too, but that one does not stay where it is.
-    wander = running_rms(old.wander, root(1 - rate) * change, rate)
+    wander = running_rms(old.wander, root(jnp.maximum(1 - rate, 0)) * change, rate)
     # The better the columns can stand in for it, the more harm a false constant would do.
     caution = 1 + TUNED.constant_caution * jnp.log(jnp.maximum(variance * fit.mass, 1))
     error = jnp.maximum(jnp.sqrt(variance) * noise * caution, TUNED.wide_cut * wander)
