@@ -26,8 +26,12 @@ def problems(taps):
     return x, x @ np.full(taps, 0.5 / np.sqrt(taps)) + levels + noise, noise
 
 
-def excess_db(run, noise):
-    return 10 * np.log10(np.mean((run.error - noise)[..., STEP_AT:] ** 2, axis=-1))
+def excess_db(method, x, y, noise, **options):
+    if method == "klspi":  # across channels it solves its equations at every sample, which takes minutes
+        error = np.array([pj.run(method, *channel, **options).error for channel in zip(x, y, strict=True)])
+    else:
+        error = pj.run_channels(method, x, y, **options).error
+    return 10 * np.log10(np.mean((error - noise)[..., STEP_AT:] ** 2, axis=-1))
 
 
 @pytest.mark.parametrize(
@@ -40,8 +44,8 @@ def excess_db(run, noise):
 )
 def test_it_keeps_up_with_a_column_of_ones(method, taps):
     x, y, noise = problems(taps)
-    ones = pj.run_channels(method, np.concatenate([x, np.ones((5, LENGTH, 1))], axis=-1), y)
-    loss = excess_db(pj.run_channels(method, x, y, intercept=True), noise) - excess_db(ones, noise)
+    with_ones = np.concatenate([x, np.ones((5, LENGTH, 1))], axis=-1)
+    loss = excess_db(method, x, y, noise, intercept=True) - excess_db(method, with_ones, y, noise)
     if method in KNOWN_MISSES and loss.max() >= MARGIN_DB:
         pytest.xfail(KNOWN_MISSES[method])
     assert loss.max() < MARGIN_DB, loss
